@@ -1,0 +1,192 @@
+"""The readings of a fleet of units."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from hsm.core.errors import DataError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fleet:
+    """Readings of units that wear out, one row a reading, sorted by unit and then by time.
+
+    Make one with `hsm.read_fleet` or `Fleet.from_frame`.
+
+    Attributes:
+        units: The units' names.
+        unit: For each row, the index of its unit in `units`.
+        time: For each row, the unit's age.
+        values: One column a sensor, NaN where the reading is missing.
+        sensors: The names of the columns of `values`.
+        inputs: Loads and conditions by name. A row's value holds over the step that ends at that row.
+        failed: For each unit, whether it failed at its last row. Otherwise it is still running.
+        read_options: The arguments with which `hsm.read_fleet` reads another file as this one was read.
+    """
+
+    units: tuple[str, ...]
+    unit: np.ndarray
+    time: np.ndarray
+    values: np.ndarray
+    sensors: tuple[str, ...]
+    inputs: Mapping[str, np.ndarray]
+    failed: np.ndarray
+    read_options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        unit: str = "unit",
+        time: str = "time",
+        value: str | Sequence[str] = "value",
+        inputs: str | Sequence[str] = (),
+        run_to_failure: bool = False,
+        origin: Literal["zero", "first"] = "zero",
+    ) -> Fleet:
+        """Make a fleet from a long table, one row a reading, in any order.
+
+        Numeric time is the unit's age, or counts from its first row if `origin` is "first". Dates always count
+        from the first row, in days. A unit has failed if `run_to_failure` is set, or if a column named `failed`
+        is true in any of its rows. A missing input takes the unit's previous value, or else its next one.
+        """
+        sensors, input_names = _as_names(value), _as_names(inputs)
+        _require_columns(frame, [unit, time, *sensors, *input_names])
+        if origin not in ("zero", "first"):
+            raise DataError(f"origin is {origin!r}; it must be 'zero' or 'first'")
+        _refuse(frame, unit, frame[unit].isna().to_numpy(), "is not a unit's name")
+        names = frame[unit].astype(str).to_numpy()
+        units = tuple(sorted(set(names), key=_natural_order))
+        index = pd.Index(units).get_indexer(names)
+        ages = _ages(frame, time, index, origin)
+        order = np.lexsort((ages, index))
+        failed = np.full(len(units), run_to_failure)
+        if "failed" in frame:
+            flags = np.nan_to_num(_numbers(frame, "failed"))
+            _refuse(frame, "failed", ~np.isin(flags, (0, 1)), "is neither true (1) nor false (0)")
+            failed[index[flags == 1]] = True
+        return cls(
+            units=units,
+            unit=index[order],
+            time=ages[order],
+            values=np.stack([_numbers(frame, name)[order] for name in sensors], axis=1),
+            sensors=sensors,
+            inputs={name: _filled(name, _numbers(frame, name)[order], names[order]) for name in input_names},
+            failed=failed,
+            read_options={"unit": unit, "time": time, "value": [*sensors], "inputs": [*input_names], "origin": origin},
+        )
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    def __repr__(self) -> str:
+        inputs = f", inputs {list(self.inputs)}" if self.inputs else ""
+        counts = f"{len(self)} units ({self.failed.sum()} failed), {len(self.time)} rows"
+        return f"<Fleet: {counts}, sensors {list(self.sensors)}{inputs}>"
+
+    @property
+    def rows(self) -> list[slice]:
+        """For each unit, its rows."""
+        edges = np.searchsorted(self.unit, np.arange(len(self) + 1)).tolist()
+        return [slice(first, end) for first, end in zip(edges, edges[1:], strict=False)]
+
+    def select(self, units: Iterable[str]) -> Fleet:
+        """The fleet of the named units alone."""
+        wanted = set(units)
+        if unknown := wanted - set(self.units):
+            raise DataError(f"the fleet has no unit {min(unknown)!r}")
+        return self.where(np.array([name in wanted for name in self.units])[self.unit])
+
+    def where(self, keep: np.ndarray) -> Fleet:
+        """The fleet of the rows where `keep` is true. A unit that loses its last row has not failed yet."""
+        keep = np.asarray(keep, bool)
+        if not keep.any():
+            raise DataError("the selection leaves no rows")
+        kept, unit = np.unique(self.unit[keep], return_inverse=True)
+        keeps_last = keep[[rows.stop - 1 for rows in self.rows]]
+        return replace(
+            self,
+            units=tuple(self.units[i] for i in kept),
+            unit=unit,
+            time=self.time[keep],
+            values=self.values[keep],
+            inputs={name: column[keep] for name, column in self.inputs.items()},
+            failed=(self.failed & keeps_last)[kept],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table: `unit`, `time`, the sensors, the inputs and, if any unit has failed, `failed`."""
+        columns = {"unit": np.array(self.units, object)[self.unit], "time": self.time}
+        columns |= dict(zip(self.sensors, self.values.T, strict=True)) | dict(self.inputs)
+        if self.failed.any():
+            is_last = np.append(np.diff(self.unit) > 0, True)
+            columns["failed"] = (self.failed[self.unit] & is_last).astype(int)
+        return pd.DataFrame(columns)
+
+
+def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def _natural_order(name: str) -> tuple[list[Any], str]:
+    """Sort `unit2` before `unit10`."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
+def _require_columns(frame: pd.DataFrame, names: list[str]) -> None:
+    columns = list(frame.columns)
+    for name in names:
+        if name not in columns:
+            raise DataError(f"no column {name!r}; the columns are {', '.join(map(repr, columns))}")
+        if columns.count(name) > 1:
+            raise DataError(f"{columns.count(name)} columns are named {name!r}")
+        if names.count(name) > 1:
+            raise DataError(f"column {name!r} is given more than one role")
+    if frame.empty:
+        raise DataError("the table has no rows")
+
+
+def _refuse(frame: pd.DataFrame, column: str, bad: np.ndarray, cause: str) -> None:
+    """Raise for the first bad cell, which is named by the frame's index."""
+    if bad.any():
+        first = int(np.argmax(bad))
+        cell = frame[column].iloc[first]
+        shown = "an empty cell" if pd.isna(cell) else repr(str(cell))
+        raise DataError(f"row {frame.index[first]}, column {column!r}: {shown} {cause}")
+
+
+def _numbers(frame: pd.DataFrame, column: str) -> np.ndarray:
+    numbers = pd.to_numeric(frame[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    _refuse(frame, column, np.isnan(numbers) & frame[column].notna().to_numpy(), "is not a number")
+    _refuse(frame, column, np.isinf(numbers), "is not a finite number")
+    return numbers
+
+
+def _ages(frame: pd.DataFrame, column: str, unit: np.ndarray, origin: str) -> np.ndarray:
+    times = frame[column]
+    _refuse(frame, column, times.isna().to_numpy(), "is not a time")
+    if pd.api.types.is_datetime64_any_dtype(times):
+        times = times - times.groupby(unit).transform("min")
+    if pd.api.types.is_timedelta64_dtype(times):
+        ages = (times / pd.Timedelta(days=1)).to_numpy(float)
+    else:
+        ages = _numbers(frame, column)
+    if origin == "first":
+        ages = ages - pd.Series(ages).groupby(unit).transform("min").to_numpy()
+    _refuse(frame, column, ages < 0, "is a negative age; to count from each unit's first row, set origin to 'first'")
+    return ages
+
+
+def _filled(name: str, values: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    filled = pd.Series(values).groupby(unit).ffill().groupby(unit).bfill().to_numpy()
+    if np.isnan(filled).any():
+        raise DataError(f"input {name!r} is missing in every row of unit {unit[np.isnan(filled)][0]!r}")
+    return filled
