@@ -1,0 +1,131 @@
+"""Which column is the unit, the time, a value or an input."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from hsm.core.errors import DataError
+from hsm.files.cells import filled_cells, is_number
+from hsm.files.dates import is_date
+
+_THINGS = ("unit", "serial", "asset", "machine", "engine", "device", "equipment", "component", "specimen", "item")
+_SPANS = ("age", "hour", "hours", "day", "days", "cycle", "cycles", "operatinghours", "timeincycles", "timecycles")
+_CALENDAR = ("date", "datetime", "timestamp")
+_USUAL_NAMES = {
+    "unit": {"id"} | {thing + suffix for thing in _THINGS for suffix in ("", "id", "name", "no", "nr", "number")},
+    "time": {"time", "t", *_SPANS, *_CALENDAR},
+}
+_QUANTITY = re.compile(r"\W{0,2}[0-9][^:]*")  # a number with any sign or unit, but not a time of day
+_LONG_LAYOUT = "The table needs one row a reading: a wide one, with a column for each unit or time, must be reshaped"
+
+
+def count_roles(names: list[str], unit: str | None, time: str | None) -> int:
+    """How many of the unit and the time these names would supply."""
+    return bool(_candidates(names, "unit", unit)) + bool(_candidates(names, "time", time))
+
+
+def find_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, pd.Series]:
+    """A different column for each name. The keys keep the caller's spelling, which models and fits rely on."""
+    columns = [_column(table, name) for name in names]
+    headers = [column.name for column in columns]
+    if repeated := [header for header in headers if headers.count(header) > 1]:
+        raise DataError(f"column {repeated[0]!r} is given more than one role")
+    return dict(zip(names, columns, strict=True))
+
+
+def find_role(table: pd.DataFrame, role: str) -> str:
+    """The name of the column that is the "unit" or the "time", by the usual names for it."""
+    candidates = list(dict.fromkeys(_candidates(table.columns, role, None)))
+    if not candidates:
+        if all(map(is_number, table.columns)):
+            raise DataError(f"no header; add a first row that names the columns, as in unit,time,value. {_LONG_LAYOUT}")
+        raise DataError(f"no {role} column among {_listed(table.columns)}; name it with --{role}. {_LONG_LAYOUT}")
+    plain = [name for name in candidates if _stem(name) == role]
+    # Beside `asset`, a `unit` that never changes is more likely the unit of measure.
+    if len(plain) == 1 and (len(plain) == len(candidates) or _column(table, plain[0]).nunique() > 1):
+        return plain[0]
+    if len(candidates) > 1:
+        raise DataError(f"the {role} could be any of {_listed(candidates)}; name it with --{role}")
+    return candidates[0]
+
+
+def find_failed(table: pd.DataFrame) -> pd.Series | None:
+    names = [name for name in table.columns if _stem(name) == "failed"]
+    if len(names) > 1:
+        raise DataError(f"{_listed(names)} all say whether a unit failed; rename all but one")
+    return table[names[0]] if names else None
+
+
+def find_values(table: pd.DataFrame, taken: Sequence[str], run_to_failure: bool) -> list[str]:
+    """The columns that hold readings, among those not `taken` for another role."""
+    free = [name for name in without(table.columns, taken) if _stem(name) != "failed"]
+    if _matches(free, "value"):
+        return ["value"]
+    numeric = [name for name, column in table.items() if name in free and _holds_readings(name, column)]
+    candidates = [name for name in free if _stem(name) == "value"] or numeric
+    if not candidates:
+        raise DataError(f"no column of readings among {_listed(table.columns)}; name it with --value")
+    if len(candidates) > 1 and not run_to_failure:
+        raise DataError(f"the value could be any of {_listed(candidates)}; name one or more with --value")
+    return candidates
+
+
+def suggests_dates(name: str) -> bool:
+    return _stem(name) in _CALENDAR
+
+
+def without(names: Iterable[str], taken: Sequence[str]) -> list[str]:
+    """The names that none of `taken` refers to."""
+    names = list(names)
+    gone = {match for name in taken for match in _matches(names, name)}
+    return [name for name in names if name not in gone]
+
+
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
+    """The column with this name, in any letter case if none has it exactly."""
+    matches = _matches(table.columns, name)
+    if not matches:
+        raise DataError(f"no column {name!r}; the columns are {_listed(table.columns)}")
+    if len(matches) > 1:
+        raise DataError(f"{len(matches)} columns are named {name!r}; rename all but one")
+    return table[matches[0]]
+
+
+def _holds_readings(name: str, column: pd.Series) -> bool:
+    """Generous about the cells: `0.5 mm` must lead to a complaint, not to the quiet choice of another column."""
+    if _stem(name) in _USUAL_NAMES["unit"] or re.fullmatch(r"Unnamed: [0-9]+", name):
+        return False
+    cells = filled_cells(column)[:1000]
+    numbers = [cell for cell in cells if is_number(cell) or (_QUANTITY.fullmatch(cell) and not is_date(cell))]
+    return bool(numbers) and len(numbers) >= len(cells) / 2
+
+
+def _candidates(names: Iterable[str], role: str, given: str | None) -> list[str]:
+    if given is not None:
+        return _matches(names, given)
+    # `T` is a temperature more often than a time.
+    return [name for name in names if _stem(name) in _USUAL_NAMES[role] and (_stem(name) != "t" or name[0] == "t")]
+
+
+def _matches(names: Iterable[str], wanted: str) -> list[str]:
+    names = list(names)
+    return [name for name in names if name == wanted] or [name for name in names if _key(name) == _key(wanted)]
+
+
+def _key(name: str) -> str:
+    """What is left of a name without letter case, spacing and a comment sign."""
+    return re.sub(r"^#|[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _stem(name: str) -> str:
+    """The key without a unit of measure or punctuation: `time` for `Time (h)`."""
+    return re.sub(r"[(\[].*|\W", "", _key(name))
+
+
+def _listed(names: Iterable[str], limit: int = 30) -> str:
+    shown = [repr(name[:60]) for name in names]
+    return ", ".join(shown[:limit]) + (f" and {len(shown) - limit} more" if len(shown) > limit else "")
