@@ -1,0 +1,137 @@
+"""Random draws that XLA can fuse and vectorise over particles.
+
+`jax.random` runs its generator, and each gamma draw's rejection loop, as loops of their own. Here the generator is
+plain arithmetic on the particle's index: Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw 2011).
+Noise is made in single precision, and then scaled in the precision of the model.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import lax
+from jax.typing import ArrayLike
+
+from hsm.core.distributions import InverseGaussian, unwrapped
+from hsm.core.runtime import anywhere
+
+Key = Any
+"""Two 32-bit words."""
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_PARITY = 0x1BD11BDA
+_FOLD = 0xFFFFFFFF  # the counter that is kept for deriving keys
+_COUNTERS_A_DRAW = 1 << 12
+_GAMMA_ROUNDS_UNROLLED = 3
+
+
+def new_keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return rng.integers(1 << 32, size=(*shape, 2), dtype=np.uint32)
+
+
+def fold(key: Key, data: ArrayLike) -> Key:
+    """A new key for each value of `data`."""
+    return jnp.stack(threefry(key, data, _FOLD), axis=-1)
+
+
+def threefry(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[jax.Array, jax.Array]:
+    """Two random words for each pair of counters."""
+    words = key[0], key[1], key[0] ^ key[1] ^ np.uint32(_PARITY)
+    a, b = jnp.asarray(first, jnp.uint32) + words[0], jnp.asarray(second, jnp.uint32) + words[1]
+    for block in range(5):
+        for bits in _ROTATIONS[block % 2]:
+            a = lax.add(*jnp.broadcast_arrays(a, b))
+            b = a ^ (lax.shift_left(b, np.uint32(bits)) | lax.shift_right_logical(b, np.uint32(32 - bits)))
+        a, b = a + words[(block + 1) % 3], b + (words[(block + 2) % 3] + np.uint32(block + 1))
+    return a, b
+
+
+class Stream:
+    """The draws of one particle, as a function of the key, the particle's index and the order of the calls."""
+
+    def __init__(self, key: Key, particle: ArrayLike = 0) -> None:
+        self._key, self._particle, self._draws = key, jnp.asarray(particle, jnp.uint32), 0
+
+    def __call__(self, _name: str, distribution: dist.Distribution) -> jax.Array:
+        """Draw a site's value, as the chooser of `sites.run`."""
+        return self.sample(distribution)
+
+    def sample(self, distribution: dist.Distribution) -> jax.Array:
+        base, shape = unwrapped(distribution), distribution.shape()
+        if type(base) is dist.Normal:
+            return base.loc + base.scale * self.normal(shape)
+        if type(base) is dist.LogNormal:
+            return jnp.exp(base.loc + base.scale * self.normal(shape))
+        if type(base) is dist.Gamma:
+            return self.gamma(base.concentration, shape) * (1 / base.rate)
+        if type(base) is InverseGaussian:
+            return base.from_noise(self.normal(shape), self.uniform(shape))
+        key = jax.random.wrap_key_data(jnp.stack(self._words(())(0)), impl="threefry2x32")
+        return jnp.asarray(distribution.sample(key))
+
+    def uniform(self, shape: tuple[int, ...] = ()) -> jax.Array:
+        """Uniform on the open interval (0, 1)."""
+        word = self._words(shape)(0)[0]
+        return (word.astype(float) + 0.5) / 2**32 if jax.config.jax_enable_x64 else _uniform(word)
+
+    def normal(self, shape: tuple[int, ...] = ()) -> jax.Array:
+        return _normal(self._words(shape)(0)[0]).astype(float)
+
+    def gamma(self, concentration: ArrayLike, shape: tuple[int, ...] = ()) -> jax.Array:
+        """Marsaglia and Tsang's (2000) rejection sampler, with unit scale.
+
+        Each round accepts at least 95% of draws. The first rounds are unrolled, and one loop for the whole batch
+        then runs until the last draw is accepted, so the result is exact.
+        """
+        words = self._words(shape)
+        concentration = jnp.asarray(concentration, float)
+        valid = (concentration >= 0) & (concentration < jnp.inf)
+        boosted = concentration < 1
+        centre = jnp.where(valid, concentration, 1) + boosted - 1 / 3
+        d = jnp.minimum(centre, 1e12).astype(jnp.float32)
+        c = lax.rsqrt(9 * centre).astype(jnp.float32)
+
+        def attempt(round_: ArrayLike, found: jax.Array) -> jax.Array:
+            first, second = words(round_)
+            w = c * _normal(first)
+            # The usual test, x²/2 + d (1 - v + log v) with v = (1 + w)³, with its large terms cancelled by hand.
+            accept = jnp.log(_uniform(second)) < d * (3 * (jnp.log1p(w) - w) + w * w * (1.5 - w))
+            return jnp.where((found <= -1) & accept, w, found)
+
+        found = jnp.full(shape, -1, jnp.float32)
+        for round_ in range(1, 1 + _GAMMA_ROUNDS_UNROLLED):
+            found = attempt(round_, found)
+        found = _until_found(attempt, 1 + _GAMMA_ROUNDS_UNROLLED, found)
+        # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
+        gap = jnp.minimum((words(0)[0].astype(jnp.float32) + 0.5) / 2**32, 1 - 2**-24)
+        shrink = jnp.exp(jnp.log1p(-gap).astype(float) * jnp.where(boosted, 1 / concentration, 0))
+        draw = centre * (1 + found.astype(float)) ** 3 * shrink
+        return jnp.where(valid, jnp.maximum(draw, jnp.finfo(draw.dtype).tiny), jnp.nan)
+
+    def _words(self, shape: tuple[int, ...]) -> Any:
+        """Reserve counters for one draw, and return the function from a round's number to its words."""
+        size, base = math.prod(shape), self._draws * _COUNTERS_A_DRAW
+        self._draws += 1
+        lane = self._particle * np.uint32(size) + np.arange(size, dtype=np.uint32).reshape(shape)
+        return lambda round_: threefry(self._key, lane, base + round_)
+
+
+def _until_found(attempt: Any, round_: int, found: jax.Array) -> jax.Array:
+    return lax.while_loop(
+        lambda carry: anywhere((carry[1] <= -1).any()),
+        lambda carry: (carry[0] + 1, attempt(*carry)),
+        (jnp.uint32(round_), found),
+    )[1]
+
+
+def _uniform(word: jax.Array) -> jax.Array:
+    return ((word >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2**23
+
+
+def _normal(word: jax.Array) -> jax.Array:
+    return np.float32(math.sqrt(2)) * lax.erf_inv(2 * _uniform(word) - 1)

@@ -1,0 +1,111 @@
+"""How numerical work is run: in double precision, compiled once, on a thread for each core."""
+
+from __future__ import annotations
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+import numpyro
+
+P = ParamSpec("P")
+T = TypeVar("T")
+R = TypeVar("R")
+
+# NumPyro keeps one stack of handlers for the whole process, so only one thread at a time may run a model.
+TRACING = threading.RLock()
+
+_PROGRAMS_KEPT = 32
+# A filter's kernels take microseconds, so handing halves of one to another thread costs far more than it saves.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+}
+
+
+def precise(function: Callable[P, R]) -> Callable[P, R]:
+    """Run `function` in double precision, and leave the caller's setting as it was."""
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `jax.jit`, but in double precision, safe to call from many threads, and returning NumPy arrays.
+
+    Models and filters are static pytree nodes, so they select the compiled program as shapes do.
+    """
+
+    @functools.lru_cache(_PROGRAMS_KEPT)
+    def slot(signature: Hashable) -> tuple[threading.Lock, list[Any]]:
+        return threading.Lock(), []
+
+    slots = threading.Lock()
+
+    @functools.wraps(function)
+    @precise
+    def wrapper(*args: Any) -> Any:
+        leaves, tree = jax.tree.flatten(args)
+        leaves = [np.asarray(leaf) for leaf in leaves]
+        with slots:
+            lock, program = slot((tree, *((leaf.shape, leaf.dtype) for leaf in leaves)))
+        with lock:
+            if not program:
+                with TRACING, numpyro.validation_enabled(False):
+                    lowered = jax.jit(lambda *flat: function(*tree.unflatten(flat))).lower(*leaves)
+                program.append(lowered.compile(_CPU_OPTIONS if jax.default_backend() == "cpu" else None))
+        return jax.tree.map(np.asarray, program[0](*leaves))
+
+    return wrapper
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Map over `items` with a thread for each core. Compiled code runs without the interpreter's lock."""
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(precise(function), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def stack(trees: Iterable[T]) -> T:
+    """Stack like pytrees along a new first axis."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def take(tree: T, index: Any) -> T:
+    """Index every leaf of a pytree."""
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def select(condition: Any, if_true: T, if_false: T) -> T:
+    """`where` for pytrees."""
+    return jax.tree.map(functools.partial(jax.numpy.where, condition), if_true, if_false)
+
+
+@jax.custom_batching.custom_vmap
+def anywhere(condition: jax.Array) -> jax.Array:
+    """Whether `condition` holds in any lane of the enclosing `vmap`s.
+
+    Under `vmap`, `lax.cond` runs both branches unless all lanes share the condition. This makes them share it.
+    """
+    return condition
+
+
+@anywhere.def_vmap
+def _anywhere_in_lanes(_size: int, _batched: Any, condition: jax.Array) -> tuple[jax.Array, bool]:
+    return anywhere(condition.any()), False

@@ -1,0 +1,103 @@
+"""A fleet laid out as the steps that a model takes, in rectangular arrays."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hsm.core.errors import ModelError
+from hsm.core.fleet import Fleet
+
+_MOST_STEPS = 200_000_000
+
+
+class Step(NamedTuple):
+    """What `advance`, `measure` and a `Hazard` are told about the step at hand."""
+
+    time: Any
+    """The unit's age at the end of the step."""
+    dt: Any
+    """The length of the step."""
+    inputs: dict[str, Any]
+    """The inputs that hold over the step."""
+    traits: dict[str, Any]
+    """What `traits` returned for this unit."""
+
+
+class Rows(NamedTuple):
+    """Steps with their readings, along the axes (unit, row), or one unit's, or a single one.
+
+    Row 0 is at time 0, and its reading may be missing like any other. Rows past a unit's last are not `live`.
+    """
+
+    time: Any
+    dt: Any
+    inputs: dict[str, Any]
+    reading: Any
+    fails: Any
+    live: Any
+    next_dt: Any
+    next_reading: Any
+
+    def step(self, traits: dict[str, Any]) -> Step:
+        return Step(self.time, self.dt, self.inputs, traits)
+
+    def moving_step(self, traits: dict[str, Any]) -> Step:
+        """The step for `advance`, which never sees a step of no length. Its result for one is to be dropped."""
+        still = self.dt == 0
+        return Step(self.time + still, self.dt + still, self.inputs, traits)
+
+
+def lay_out(fleet: Fleet, max_step: float | None) -> tuple[Rows, np.ndarray]:
+    """The fleet's rows with long gaps split evenly, and for each row of the fleet its place among its unit's."""
+    is_first = np.append(True, np.diff(fleet.unit) > 0)
+    gap = np.where(is_first, fleet.time, np.diff(fleet.time, prepend=0))
+    pieces = np.ones(len(gap)) if max_step is None else np.maximum(np.ceil(gap / max_step - 1e-9), 1)
+    if pieces.sum() > _MOST_STEPS:
+        raise ModelError(f"max_step={max_step:g} splits the fleet into {pieces.sum():.3g} steps; make it longer")
+    pieces = pieces.astype(int)
+    counts = pieces + (is_first & (gap > 0))
+    ends = np.cumsum(counts)
+    source = np.repeat(np.arange(len(gap)), counts)
+    to_go = ends[source] - 1 - np.arange(ends[-1])
+    is_origin = to_go == pieces[source]
+    dt = np.where(is_origin, 0, (gap / pieces)[source])
+    unit = fleet.unit[source]
+    lengths = np.bincount(unit)
+    column = np.arange(len(unit)) - (np.cumsum(lengths) - lengths)[unit]
+
+    last_move = np.zeros(len(fleet), int)
+    np.maximum.at(last_move, unit, np.where(dt > 0, column, 0))
+    live = np.arange(lengths.max()) < lengths[:, None]
+    held = np.cumsum(live).reshape(live.shape) - 1  # padding repeats the unit's last row
+    dts = np.where(live, dt[held], 0)
+    readings = np.where((live & (to_go == 0)[held])[..., None], fleet.values[source[held]], np.nan)
+    rows = Rows(
+        time=np.where(is_origin, 0, fleet.time[source] - to_go * dt)[held],
+        dt=dts,
+        inputs={name: values[source[held]] for name, values in fleet.inputs.items()},
+        reading=readings,
+        fails=(fleet.failed[unit] & (column == last_move[unit]) & (dt > 0))[held] & live,
+        live=live,
+        next_dt=np.roll(dts, -1, axis=1),
+        next_reading=np.concatenate([readings[:, 1:], np.full_like(readings[:, :1], np.nan)], axis=1),
+    )
+    return rows, column[ends - 1]
+
+
+def without_idle_rows(fleet: Fleet) -> Fleet:
+    """Drop rows that hold no reading and no change of input. Only an exact `advance` is blind to that."""
+    idle = np.isnan(fleet.values).all(axis=1) & np.append(np.diff(fleet.unit) == 0, False)
+    for values in fleet.inputs.values():
+        idle &= values == np.roll(values, -1)
+    return fleet.where(~idle)
+
+
+def usual_gap(fleet: Fleet) -> float:
+    """The median time from one reading of a unit to its next."""
+    gaps = np.where(np.append(True, np.diff(fleet.unit) > 0), 0, np.diff(fleet.time, prepend=0))
+    for candidates in (gaps[gaps > 0], fleet.time[fleet.time > 0]):
+        if len(candidates):
+            return float(np.median(candidates))
+    return 1.0
