@@ -1,0 +1,121 @@
+"""What every filter offers, and the one driver that runs any of them along a unit's rows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from hsm.core.declaration import Declaration
+from hsm.core.failure import State
+from hsm.core.program import Program
+from hsm.core.random import Key, fold
+from hsm.core.readings import Sensors
+from hsm.core.runtime import take
+from hsm.core.sites import Values
+from hsm.core.steps import Rows
+from hsm.inference.structure import Structure, Transition, structure_of, transitions
+
+Belief = Any
+"""A filter's summary of the state's distribution given the readings so far."""
+
+
+class Unit(NamedTuple):
+    """The model of one unit: parameters and traits are given."""
+
+    program: Program
+    declaration: Declaration
+    traits: Values
+
+    @property
+    def structure(self) -> Structure:
+        return structure_of(self.program)
+
+    def start(self, row: Rows) -> Transition:
+        return transitions(self.declaration, self.traits, row)[0]
+
+    def advance(self, row: Rows) -> Transition:
+        return transitions(self.declaration, self.traits, row)[1]
+
+    def sensors(self, state: State, row: Rows) -> Sensors:
+        return self.declaration.sensors(state, row.step(self.traits))
+
+    def log_leaving(self, state: State, row: Rows) -> jax.Array:
+        """The log weight that a row's hazards put on the state before it."""
+        return jnp.where(row.dt > 0, self.declaration.failure.log_leaving(state, row.moving_step(self.traits)), 0)
+
+    def log_arriving(self, state: State, row: Rows) -> jax.Array:
+        """The log weight that a row's hazards put on the state at its end."""
+        step = row.moving_step(self.traits)
+        return jnp.where(row.dt > 0, self.declaration.failure.log_arriving(state, step, row.fails), 0)
+
+
+class Draw(NamedTuple):
+    """A state drawn from a belief, with its place in that belief if it has one."""
+
+    state: State
+    place: jax.Array
+
+
+class Filter(ABC):
+    """A way to integrate out the hidden state. Subclasses are frozen dataclasses of their settings."""
+
+    name: ClassVar[str]
+    deterministic: ClassVar[bool]
+    """Whether the likelihood is a smooth function of the parameters, and not a random estimate."""
+
+    @abstractmethod
+    def refusal(self, program: Program) -> str | None:
+        """Why this filter cannot serve the model, or None if it can."""
+
+    @abstractmethod
+    def begin(self, unit: Unit, row: Rows, key: Key) -> tuple[Belief, jax.Array]:
+        """The belief at time 0, given any reading then, and that reading's log likelihood."""
+
+    @abstractmethod
+    def step(self, unit: Unit, belief: Belief, row: Rows, key: Key) -> tuple[Belief, jax.Array]:
+        """The belief after one more row, and the row's log likelihood given those before it."""
+
+    @abstractmethod
+    def draw(self, unit: Unit, belief: Belief, key: Key) -> Draw:
+        """One state from a belief."""
+
+    @abstractmethod
+    def draw_before(self, unit: Unit, earlier: Belief, later: Belief, drawn: Draw, row: Rows, key: Key) -> Draw:
+        """One state from the belief before `row`, given the state `drawn` from the belief after it."""
+
+    def map(self, function: Callable[[Any], Any], items: Any) -> Any:
+        """Map a function that runs this filter over a leading axis, in the way that suits the filter."""
+        return jax.vmap(function)(items)
+
+
+class Filtered(NamedTuple):
+    belief: Belief
+    log_likelihood: jax.Array
+    history: Any
+
+
+def run_filter(
+    filter: Filter, unit: Unit, rows: Rows, key: Key, keep: Callable[[Belief, jax.Array], Any] = lambda *_: None
+) -> Filtered:
+    """Filter one unit. The history holds what `keep` makes of each row's belief and log likelihood."""
+
+    def step(carry: tuple[Belief, jax.Array], keyed: tuple[Rows, Key]) -> tuple[Any, Any]:
+        belief, term = filter.step(unit, carry[0], *keyed)
+        term = jnp.where(keyed[0].live, term, 0)
+        return (belief, carry[1] + term), keep(belief, term)
+
+    keys = fold(key, jnp.arange(len(rows.time)))
+    first = filter.begin(unit, take(rows, 0), keys[0])
+    (belief, total), later = jax.lax.scan(step, first, take((rows, keys), slice(1, None)))
+    history = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), keep(*first), later)
+    return Filtered(belief, total, history)
+
+
+def pick(weights: jax.Array, uniform: jax.Array) -> jax.Array:
+    """An index drawn in proportion to `weights`."""
+    total = jnp.cumsum(weights.astype(float))
+    return jnp.minimum((total < uniform * total[-1]).sum(), len(weights) - 1).astype(jnp.int32)

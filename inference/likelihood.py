@@ -1,0 +1,89 @@
+"""The likelihood of each unit, for users' own work."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+
+from hsm.core.declaration import Declaration
+from hsm.core.errors import ModelError
+from hsm.core.fleet import Fleet
+from hsm.core.primitive import interpreted_by
+from hsm.core.program import Model, bind, positions_of
+from hsm.core.random import fold, new_keys
+from hsm.core.runtime import cores, in_parallel, take
+from hsm.core.unroll import trait_sites
+from hsm.inference.choice import choose_filter
+from hsm.inference.faults import not_finite
+from hsm.inference.filters.base import Filter, Unit, run_filter
+from hsm.inference.target import Target, evaluate
+
+
+def log_likelihood(
+    model: Model, fleet: Fleet, params: Mapping[str, Any], *, filter: Filter | str | None = None, seed: int = 0
+) -> np.ndarray:
+    """The log likelihood of each unit, in the order of `fleet.units`, with its states and traits integrated out.
+
+    Args:
+        model: A function of the fleet that calls `hsm.state_space`.
+        fleet: The readings.
+        params: A value for each site that the model draws outside `state_space`.
+        filter: A filter or its name. By default, the most exact that serves the model.
+        seed: For a particle filter, whose estimate of the likelihood (not of its log) is unbiased.
+
+    Raises:
+        ModelError: If a unit's likelihood is not finite. The message names the site, unit and time.
+    """
+    program = bind(model, fleet)
+    chosen = choose_filter(program, filter)
+    position = positions_of(program, take(program.checked(params), None))[0]
+    target = Target.of(program, chosen, fleet, position)
+    keys = new_keys(np.random.default_rng(seed), len(fleet))
+
+    def of_share(units: np.ndarray) -> np.ndarray:
+        share = replace(target, rows=take(target.rows, units), anchors=take(target.anchors, units))
+        return evaluate(share, position, keys[units])[0].by_unit
+
+    threads = min(cores(), len(fleet))
+    shares = np.resize(np.arange(len(fleet)), (threads, -(-len(fleet) // threads)))  # equal, so compiled once
+    by_unit = np.concatenate(in_parallel(of_share, shares))[: len(fleet)]
+    if not np.isfinite(by_unit).all():
+        raise not_finite(program, chosen, fleet, int(np.argmin(np.isfinite(by_unit))), position)
+    return by_unit
+
+
+def marginalised(model: Model, filter: Filter | str | None = None) -> Model:
+    """The model with its states integrated out by a deterministic filter, for NumPyro's own `MCMC` or `SVI`.
+
+    `state_space` then adds the marginal likelihood as the factor `marginal_likelihood`. Traits stay ordinary
+    sites, with a value for each unit. Run it under `jax.enable_x64(True)`.
+    """
+
+    @functools.wraps(model, updated=())
+    def wrapper(fleet: Fleet) -> Any:
+        program = bind(model, fleet)
+        chosen = choose_filter(program, filter)
+        if not chosen.deterministic:
+            raise ModelError("NumPyro's samplers cannot use a particle filter's estimate; use method='pmmh'")
+
+        def add_likelihood(declaration: Declaration, _: Fleet) -> None:
+            def of_unit(rows: Any, values: Any, key: Any) -> jax.Array:
+                traits = declaration.draw_traits(lambda name, _: values[name])
+                unit = Unit(program, declaration, traits.result)
+                return traits.log_prob + run_filter(chosen, unit, rows, key).log_likelihood
+
+            keys = fold(np.zeros(2, np.uint32), jnp.arange(len(fleet)))
+            terms = jax.vmap(of_unit)(program.lay_out(fleet), trait_sites(declaration, len(fleet)), keys)
+            numpyro.factor("marginal_likelihood", terms.sum())
+
+        with interpreted_by(add_likelihood):
+            return model(fleet)
+
+    return wrapper

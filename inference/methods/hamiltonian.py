@@ -1,0 +1,146 @@
+"""Chains of BlackJAX's No-U-Turn sampler, which warm up together on any differentiable density."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import blackjax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.mcmc.hmc import HMCState
+
+from hsm.core.program import Program, values_at
+from hsm.core.random import Key, new_keys
+from hsm.core.runtime import compiled, in_parallel, stack
+from hsm.inference.methods.base import Settings
+from hsm.inference.methods.convergence import Mixing, joined, until_converged
+from hsm.inference.methods.pilot import gradient
+
+_ACCEPTANCES = (0.85, 0.95, 0.99)  # each is tried if the one before it gave divergences
+_WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the scaling is learned in the middle two
+_DRAWS, _MOST_DRAWS = 500, 2000
+_BLOCK = 25
+_PRIOR_WEIGHT = 10  # in draws for each parameter, of the old scaling against a window's
+
+
+class Scaling(NamedTuple):
+    """A linear map from about standard normal coordinates to a position followed by latent values."""
+
+    centre: np.ndarray
+    factor: np.ndarray
+    slope: np.ndarray
+    """Of the latent values in the position."""
+    scale: np.ndarray
+
+    def vector(self, standard: Any) -> Any:
+        shift = self.factor @ standard[: len(self.factor)]
+        return self.centre + jnp.concatenate([shift, self.slope @ shift + self.scale * standard[len(self.factor) :]])
+
+    def state(self, vector: np.ndarray, value: Any, slope: np.ndarray) -> HMCState:
+        """The sampler's state at a vector where the log density has this value and slope."""
+        (shift, latent), (pull, latent_pull) = (np.split(v, [len(self.factor)]) for v in (vector - self.centre, slope))
+        standard = np.append(np.linalg.solve(self.factor, shift), (latent - self.slope @ shift) / self.scale)
+        pulls = np.append(self.factor.T @ (pull + self.slope.T @ latent_pull), self.scale * latent_pull)
+        return HMCState(standard, value, pulls)
+
+    def learned(self, vectors: np.ndarray) -> Scaling:
+        shifts, latent = np.split(vectors - vectors.mean(axis=0), [len(self.factor)], axis=1)
+        old = _PRIOR_WEIGHT * len(self.factor) / (_PRIOR_WEIGHT * len(self.factor) + len(vectors))
+        covariance = old * self.factor @ self.factor.T + (1 - old) * shifts.T @ shifts / len(shifts)
+        variance = old * self.scale**2 + (1 - old) * (latent - shifts @ self.slope.T).var(axis=0)
+        return self._replace(factor=np.linalg.cholesky(covariance), scale=np.sqrt(variance))
+
+
+class Chains:
+    """Several chains on a `density`: a pytree with the method `log_density(vector)`."""
+
+    def __init__(self, density: Any, scaling: Scaling, starts: np.ndarray, settings: Settings) -> None:
+        self.density, self.scaling, self.settings = density, scaling, settings
+        self.vectors, self.step_size = starts, 0.5 / starts.shape[1] ** 0.25
+        self.rngs = settings.rng.spawn(len(starts))
+
+    def sample(self, program: Program, warmup: int) -> dict[str, np.ndarray]:
+        """Warm up and draw. Gives the sampler's statistics, and the `position`, along the axes (chain, draw)."""
+
+        def extend(count: int) -> dict[str, np.ndarray]:
+            draws = self._run("sampling", count, None)
+            return draws | {"position": draws.pop("vector")[..., : program.outline.size]}
+
+        def judge(draws: dict[str, np.ndarray]) -> Mixing:
+            return Mixing.of(program, values_at(program, draws["position"]))
+
+        windows = [max(round(share * warmup), 1) for share in _WINDOWS]
+        for index, length in enumerate(windows[:-1]):
+            vectors = self._run(f"warm-up {index + 1}/{len(windows)}", length, _ACCEPTANCES[0])["vector"]
+            if index:
+                self.scaling = self.scaling.learned(np.concatenate(vectors))
+        asked = self.settings.draws
+        for acceptance in _ACCEPTANCES:
+            self._run(f"warm-up {len(windows)}/{len(windows)}", windows[-1], acceptance)
+            draws = until_converged(extend, judge, asked or _DRAWS, asked or _MOST_DRAWS)
+            if not draws["diverging"].any() or (asked is None and not judge(draws).converged):
+                break
+        return draws
+
+    def _run(self, stage: str, length: int, acceptance: float | None) -> dict[str, np.ndarray]:
+        """Advance every chain, adapting the step size if an `acceptance` rate is aimed at."""
+        tuner = _first_tuner(self.step_size)
+        carries = [(self.scaling.state(vector, *gradient(self.density, vector)), tuner) for vector in self.vectors]
+
+        def advance(chain: int, count: int) -> Any:
+            records = []
+            for key in new_keys(self.rngs[chain], count):
+                carries[chain], record = _transition(self.density, self.scaling, carries[chain], acceptance or 0.0, key)
+                records.append(record)
+            return stack(records)
+
+        blocks = []
+        for done in range(0, length, _BLOCK):
+            self.settings.progress(stage, done, length)
+            count = min(_BLOCK, length - done)
+            blocks.append(stack(in_parallel(lambda chain, n=count: advance(chain, n), range(len(carries)))))
+        draws = joined(blocks)
+        self.vectors = draws["vector"][:, -1]
+        if acceptance:
+            self.step_size = float(np.exp(np.mean([tuner.log_step_size_avg for _, tuner in carries])))
+        return draws
+
+
+@compiled
+def _first_tuner(step_size: jax.Array) -> Any:
+    return dual_averaging_adaptation(0.0)[0](step_size)
+
+
+@compiled
+def _transition(density: Any, scaling: Scaling, carry: Any, acceptance: jax.Array, key: Key) -> tuple[Any, Any]:
+    state, tuner = carry
+    step_size = jnp.exp(tuner.log_step_size)
+    state, info = blackjax.nuts.build_kernel()(
+        jax.random.wrap_key_data(key, impl="threefry2x32"),
+        state,
+        lambda standard: density.log_density(scaling.vector(standard)),
+        step_size,
+        jnp.ones_like(state.position),
+    )
+    adapted = dual_averaging_adaptation(acceptance)[1](tuner, info.acceptance_rate)
+    tuner = jax.tree.map(lambda new, old: jnp.where(acceptance > 0, new, old), adapted, tuner)
+    return (state, tuner), {
+        "vector": scaling.vector(state.position),
+        "lp": state.logdensity,
+        "diverging": info.is_divergent,
+        "energy": info.energy,
+        "acceptance_rate": info.acceptance_rate,
+        "n_steps": info.num_integration_steps,
+        "tree_depth": info.num_trajectory_expansions,
+        "step_size": step_size,
+    }
+
+
+def divergence_warnings(diverging: np.ndarray) -> tuple[str, ...]:
+    warning = (
+        f"{diverging.sum()} of {diverging.size} NUTS transitions diverged, so part of the posterior may be missed. "
+        "Try tighter priors on scales that the data say little about, or method 'pmmh'"
+    )
+    return (warning,) * bool(diverging.any())

@@ -1,0 +1,128 @@
+"""Find roughly where the posterior is, so that a method starts there with its filter tuned."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import softmax
+
+from hsm.core.errors import ModelError
+from hsm.core.program import Program, prior_positions
+from hsm.core.runtime import compiled, in_parallel
+from hsm.inference.faults import not_finite
+from hsm.inference.filters.base import Filter
+from hsm.inference.methods.base import Settings
+from hsm.inference.methods.optimiser import curvature, maximise
+from hsm.inference.target import Target
+from hsm.inference.tuning import first_try, tuned
+
+_PRIOR_DRAWS, _STARTS = 256, 16
+_GENERATIONS = 60
+
+
+class Pilot(NamedTuple):
+    """A target, and a Gaussian near its posterior."""
+
+    target: Target
+    mean: np.ndarray
+    factor: np.ndarray
+    """Times standard normal noise, it gives that Gaussian's deviations."""
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.mean + rng.standard_normal((count, len(self.mean))) @ self.factor.T
+
+
+def from_prior(program: Program, filter: Filter, settings: Settings) -> Pilot:
+    """The prior's median or the best of a few draws from it, with the prior's spread."""
+    settings.progress("compiling", 0, None)
+    draws = prior_positions(program, _PRIOR_DRAWS, settings.rng)
+    low, median, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
+    starts = [median, *draws[:_STARTS]] if settings.init is None else [settings.init]
+    target = Target.of(program, first_try(program, filter), program.fleet, starts[0])
+    points = _evaluated(target, starts, settings.rng)
+    best = max(points, key=lambda point: point.log_posterior)
+    if not np.isfinite(best.log_posterior):
+        unit = int(np.argmin(np.isfinite(points[0].by_unit)))
+        raise not_finite(program, target.filter, program.fleet, unit, starts[0])
+    spread = np.where(np.isfinite(high - low) & (high > low), (high - low) / 2, 1)
+    return Pilot(target.anchored(best.position, settings.rng), best.position, np.diag(spread))
+
+
+def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[Pilot, np.ndarray]:
+    """The mode and curvature, and the slope of the standardised traits in the position."""
+    target, position, factor = from_prior(program, filter, settings)
+    spread, size = np.diag(factor), len(position)
+    traits = np.zeros(target.units * target.trait_size)
+    for _ in range(4 if traits.size else 1):
+        vector = np.append(position, traits)
+        if not np.isfinite(gradient(target, vector)[1]).all():
+            raise ModelError(
+                f"the likelihood's gradient is not finite under the {filter.name} filter; look for a root, power or "
+                "log of 0 in the model, or use method='pmmh', which needs no gradient"
+            )
+        settings.progress("finding the mode", 0, None)
+        summit = maximise(lambda v, t=target: gradient(t, v), vector, np.append(spread, traits + 1), steps=100)
+        position = summit.position[:size]
+        target = target.anchored(position, settings.rng)
+    columns = curvature(lambda v: gradient(target, v), np.append(position, traits), size)
+    precision = columns[:size] - columns[size:].T @ columns[size:]
+    pilot = Pilot(target, position, _factor(precision, spread))
+    return retuned(pilot, filter, settings), -columns[size:]
+
+
+def by_population(program: Program, filter: Filter, settings: Settings) -> Pilot:
+    """Adapt a Gaussian by tempered importance sampling, which needs no gradient and tolerates a noisy likelihood."""
+    pilot = from_prior(program, filter, settings)
+    size, arrivals = len(pilot.mean), 0
+    count = 48 + 8 * size
+    for generation in range(_GENERATIONS):
+        settings.progress("finding the posterior", generation, None)
+        noise = settings.rng.standard_normal((count, size))
+        points = _evaluated(replace(pilot.target, rounds=2), pilot.mean + noise @ pilot.factor.T, settings.rng)
+        log_weights = np.array([point.log_posterior for point in points]) + (noise**2).sum(axis=1) / 2
+        if np.isfinite(log_weights).sum() <= size + 1:
+            pilot = pilot._replace(factor=pilot.factor / 2)
+            continue
+        weights, power = _tempered(log_weights)
+        shift = weights @ noise
+        spread = (weights * (noise - shift).T) @ (noise - shift) + 0.5 * np.outer(shift, shift)
+        mean = pilot.mean + pilot.factor @ shift
+        factor = pilot.factor @ np.linalg.cholesky(0.8 * spread + 0.2 * np.eye(size))
+        pilot = Pilot(pilot.target.anchored(mean, settings.rng), mean, factor)
+        arrivals += power > 0.5
+        if arrivals == 3:
+            break
+    return retuned(pilot, filter, settings)
+
+
+def retuned(pilot: Pilot, asked: Filter, settings: Settings) -> Pilot:
+    settings.progress("tuning the filter", 0, None)
+    probes = pilot._replace(factor=0.8 * pilot.factor).draws(8, settings.rng)
+    return pilot._replace(target=tuned(pilot.target, asked, probes, settings.rng))
+
+
+@compiled
+def gradient(target: Any, vector: jax.Array) -> tuple[jax.Array, jax.Array]:
+    return jax.value_and_grad(target.log_density)(vector)
+
+
+def _evaluated(target: Target, positions: Any, rng: np.random.Generator) -> list[Any]:
+    return in_parallel(lambda job: target.at(*job), zip(positions, rng.spawn(len(positions)), strict=True))
+
+
+def _factor(precision: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """A factor of the covariance, which in no direction is much wider than the prior."""
+    values, vectors = np.linalg.eigh((precision + precision.T) / 2 * np.outer(spread, spread))
+    return spread[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 0.25))
+
+
+def _tempered(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Weights raised to the highest power that leaves a third of the possible points effective."""
+    for power in 0.8 ** np.arange(200):
+        weights = softmax(power * log_weights)
+        if 1 / (weights**2).sum() >= np.isfinite(log_weights).sum() / 3:
+            break
+    return weights, power

@@ -1,0 +1,118 @@
+"""The posterior density of a model's parameters, as a filter gives it. This is all that a method sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hsm.core.fleet import Fleet
+from hsm.core.linalg import solve_upper
+from hsm.core.program import Program
+from hsm.core.random import Key, Stream, fold, new_keys
+from hsm.core.runtime import compiled
+from hsm.core.sites import Values
+from hsm.core.steps import Rows
+from hsm.inference.filters.base import Filter
+from hsm.inference.structure import structure_of
+from hsm.inference.traits import MOST_ROUNDS, Anchor, Rule, Traits
+
+
+class Point(NamedTuple):
+    """A position with what was found there. For a particle filter the likelihoods are one estimate, kept as drawn."""
+
+    position: Any
+    log_prior: Any
+    log_likelihood: Any
+    """Of all units, and of anything else that the model observes."""
+    by_unit: Any
+    traits: Values
+    """For each unit, one draw of the traits."""
+
+    @property
+    def log_posterior(self) -> Any:
+        return self.log_prior + self.log_likelihood
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Target:
+    program: Program
+    filter: Filter
+    rows: Rows
+    anchors: Anchor
+    rounds: int = MOST_ROUNDS
+    """How often an evaluation may move the anchors before it must answer."""
+
+    @classmethod
+    def of(cls, program: Program, filter: Filter, fleet: Fleet, position: np.ndarray) -> Target:
+        anchors = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(fleet), 0), unread(program, position))
+        return cls(program, filter, program.lay_out(fleet), anchors)
+
+    @property
+    def units(self) -> int:
+        return len(self.rows.time)
+
+    @property
+    def trait_size(self) -> int:
+        return structure_of(self.program).trait_size
+
+    def at(self, position: np.ndarray, rng: np.random.Generator) -> Point:
+        return evaluate(self, position, new_keys(rng, self.units))[0]
+
+    def anchored(self, position: np.ndarray, rng: np.random.Generator) -> Target:
+        """This target, made cheap to evaluate near a position."""
+        if not self.trait_size:
+            return self
+        anchors = evaluate(replace(self, rounds=MOST_ROUNDS), position, new_keys(rng, self.units))[1]
+        return replace(self, anchors=anchors)
+
+    def log_density(self, vector: jax.Array) -> jax.Array:
+        """The joint density of a position followed by every unit's traits, in the standard units of its anchor.
+
+        In those units the traits are nearly standard normal whatever the parameters, so there is no funnel.
+        Given a position alone, the traits are integrated out at fixed nodes.
+        """
+        size = self.program.outline.size
+        run, log_prior = self.program.at(vector[:size])
+        traits = Traits(self.program, run.result)
+        sampled = vector[size:].reshape(self.units, -1)
+
+        def of_unit(unit: tuple[Rows, Anchor, jax.Array]) -> jax.Array:
+            rule = Rule(unit[2][None], jnp.zeros(1)) if sampled.size else traits.fixed_rule()
+            tried = traits.attempt(self.filter, unit[0], unit[1], rule, jnp.zeros(2, jnp.uint32))
+            return jax.nn.logsumexp(tried.log_weights)
+
+        return log_prior + self.filter.map(of_unit, (self.rows, self.anchors, sampled)).sum()
+
+
+@compiled
+def unread(program: Program, position: jax.Array) -> Anchor:
+    return Traits(program, program.at(position)[0].result).unread()
+
+
+@compiled
+def evaluate(target: Target, position: jax.Array, keys: Key) -> tuple[Point, Anchor]:
+    run, log_density = target.program.at(position)
+    traits, filter = Traits(target.program, run.result), target.filter
+
+    def of_unit(unit: tuple[Rows, Anchor, Key]) -> tuple[jax.Array, Values, Anchor]:
+        rows, anchor, key = unit
+        tried, anchor = traits.settle(filter, rows, anchor, fold(key, 0), target.rounds, not filter.deterministic)
+        kind, node = traits.choose(tried, fold(key, 1))
+        drawn = tried.positions[kind, node]
+        if filter.deterministic:  # fixed nodes are no sample, so draw from the Gaussian that has their moments
+            mean, factor = traits.gaussian(kind, jax.tree.map(lambda leaf: leaf[kind], anchor))
+            drawn = mean + solve_upper(factor, Stream(fold(key, 2)).normal(mean.shape))
+        drawn_run = traits.run(kind, drawn)[0]
+        return jax.nn.logsumexp(tried.log_weights), drawn_run.values | drawn_run.derived, anchor
+
+    by_unit, values, anchors = filter.map(of_unit, (target.rows, target.anchors, keys))
+    others = sum((site.log_prob for site in run.observed.values()), jnp.zeros(()))
+    log_prior, log_likelihood = (
+        jnp.where(jnp.isfinite(term), term, -jnp.inf) for term in (log_density - others, others + by_unit.sum())
+    )
+    return Point(position, log_prior, log_likelihood, by_unit, values), anchors
