@@ -1,0 +1,8 @@
+"""Built-in models. Each is an ordinary NumPyro model that calls `hsm.state_space`, as a user's own does."""
+
+from hsm.models.hidden_gamma import hidden_gamma
+from hsm.models.inverse_gaussian import inverse_gaussian
+from hsm.models.linear_gaussian import LinearSystem, linear_gaussian
+from hsm.models.wiener import wiener
+
+__all__ = ["LinearSystem", "hidden_gamma", "inverse_gaussian", "linear_gaussian", "wiener"]

@@ -1,0 +1,79 @@
+"""What the built-in models share: priors scaled to the data, any of which the user may override."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+
+from hsm.core.errors import DataError, ModelError
+from hsm.core.fleet import Fleet
+
+Prior = dist.Distribution | float
+"""A distribution, or a number at which the parameter is fixed."""
+Options = Mapping[str, Any]
+Scales = Mapping[str, Any]
+"""What a model takes from the fleet that it is fitted to, in a form that JSON can hold."""
+
+
+class Priors:
+    """Draws a model's parameters, each from the user's override if there is one."""
+
+    def __init__(self, overrides: Mapping[str, Prior]) -> None:
+        self._overrides = overrides
+        self.names: list[str] = []
+
+    def choose(self, name: str, default: Prior) -> Prior:
+        self.names.append(name)
+        return self._overrides.get(name, default)
+
+    def __call__(self, name: str, default: Prior) -> Any:
+        return draw(name, self.choose(name, default))
+
+
+def draw(name: str, prior: Prior) -> Any:
+    return numpyro.sample(name, prior) if isinstance(prior, dist.Distribution) else jnp.asarray(prior, float)
+
+
+def around(typical: float, spread: float) -> dist.Distribution:
+    """A prior for a positive scale, within a factor of exp(`spread`) of the `typical` two times in three."""
+    return dist.LogNormal(jnp.log(typical), spread)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BuiltIn:
+    """An ordinary NumPyro model of a fleet, which a fit file can name and so rebuild."""
+
+    name: str
+    measure_scales: Callable[[Fleet, Options], Scales]
+    declare: Callable[[Fleet, Options, Scales, Priors], None]
+    options: Options
+    overrides: Mapping[str, Prior]
+    scales: Scales | None = None
+
+    def __post_init__(self) -> None:
+        for name, prior in self.overrides.items():
+            if not isinstance(prior, dist.Distribution | int | float):
+                raise ModelError(f"{self.name} takes {name!r} as a prior, so it must be a distribution or a number")
+
+    def __call__(self, fleet: Fleet) -> None:
+        priors = Priors(self.overrides)
+        self.declare(fleet, self.options, self.scaled_to(fleet).scales or {}, priors)
+        if unknown := set(self.overrides) - set(priors.names):
+            raise ModelError(f"{self.name} has no option or parameter {min(unknown)!r}; its priors are {priors.names}")
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}: {dict(self.options)}>"
+
+    def scaled_to(self, fleet: Fleet) -> BuiltIn:
+        """The model with its scales taken from this fleet, unless it already has them."""
+        return self if self.scales is not None else replace(self, scales=self.measure_scales(fleet, self.options))
+
+
+def require_one_sensor(fleet: Fleet) -> None:
+    if len(fleet.sensors) != 1:
+        raise DataError(f"this model reads one sensor, but the fleet has {len(fleet.sensors)}; name one with --value")

@@ -1,0 +1,77 @@
+"""The built-in models by name, and their description in a fit file."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+
+from hsm.core.errors import ModelError
+from hsm.core.program import Model
+from hsm.models.built_in import BuiltIn, Prior
+from hsm.models.hidden_gamma import hidden_gamma
+from hsm.models.inverse_gaussian import inverse_gaussian
+from hsm.models.wiener import wiener
+
+MODELS: dict[str, Callable[..., BuiltIn]] = {
+    "hidden-gamma": hidden_gamma,
+    "wiener": wiener,
+    "inverse-gaussian": inverse_gaussian,
+}
+
+# The only priors that a fit file can name: loading never looks a name up anywhere else.
+_FAMILIES = {
+    family.__name__: family
+    for family in (
+        *(dist.Normal, dist.LogNormal, dist.HalfNormal, dist.Cauchy, dist.HalfCauchy, dist.StudentT, dist.Laplace),
+        *(dist.Gamma, dist.InverseGamma, dist.Exponential, dist.Weibull, dist.Beta, dist.Uniform, dist.LogUniform),
+    )
+}
+
+
+def named(name: str, **options: Any) -> BuiltIn:
+    if name not in MODELS:
+        raise ModelError(f"there is no model {name!r}; the models are {', '.join(MODELS)}, or FILE.py:FUNCTION")
+    return MODELS[name](**options)
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """What JSON can say about a model. It has `options` only if that is enough to rebuild it."""
+    if not isinstance(model, BuiltIn):
+        return {"name": getattr(model, "__name__", type(model).__name__)}
+    description = {"name": model.name, "scales": model.scales}
+    try:
+        recipe = {"options": model.options, "priors": {name: _written(p) for name, p in model.overrides.items()}}
+        return description | json.loads(json.dumps(recipe, default=np.generic.item))
+    except TypeError:
+        return description
+
+
+def rebuild(description: Mapping[str, Any], given: Model | None) -> Model | None:
+    """The model that was described, or the one `given` again, with the scales that were stored."""
+    if given is None and "options" in description:
+        priors = {name: _read(prior) for name, prior in description["priors"].items()}
+        given = named(description["name"], **description["options"], **priors)
+    if isinstance(given, BuiltIn):
+        if given.name != description["name"]:
+            raise ModelError(f"the fit is of the model {description['name']!r}, not {given.name!r}")
+        return replace(given, scales=description["scales"])
+    return given
+
+
+def _written(prior: Prior) -> Any:
+    if not isinstance(prior, dist.Distribution):
+        return prior
+    if type(prior) not in _FAMILIES.values():
+        raise TypeError(type(prior))
+    return {"family": type(prior).__name__} | {k: np.asarray(getattr(prior, k)).tolist() for k in prior.arg_constraints}
+
+
+def _read(prior: Any) -> Prior:
+    if not isinstance(prior, dict):
+        return prior
+    return _FAMILIES[prior["family"]](**{name: np.asarray(value) for name, value in prior.items() if name != "family"})

@@ -1,0 +1,132 @@
+"""A builder for linear-Gaussian models in continuous time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+
+from hsm.core.errors import ModelError
+from hsm.core.failure import Hazard, State, Threshold
+from hsm.core.fleet import Fleet
+from hsm.core.linalg import root, times
+from hsm.core.primitive import state_space
+from hsm.core.program import Model
+from hsm.core.steps import Step
+
+_HALVINGS, _TERMS = 16, 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearSystem:
+    """dx = (dynamics x + drift + the inputs' effects) dt + diffusion dW, read as sensors x + offset + noise.
+
+    For `diffusion`, `noise` and `start_spread`, give standard deviations, or a matrix L whose covariance is L Lᵀ.
+    A number stands for the same value in every state or sensor.
+    """
+
+    diffusion: Any
+    sensors: Any
+    """A row for each sensor and a column for each state."""
+    noise: Any
+    dynamics: Any = 0.0
+    drift: Any = 0.0
+    effects: Mapping[str, Any] = field(default_factory=dict)
+    """For each input, its effect on the drift of each state."""
+    offset: Any = 0.0
+    start: Any = 0.0
+    start_spread: Any = 0.0
+
+
+def linear_gaussian(
+    system: Callable[[], LinearSystem],
+    *,
+    states: Sequence[str],
+    fails: Threshold | Hazard | Sequence[Threshold | Hazard] | None = None,
+    max_step: float | None = None,
+) -> Model:
+    """A model from a linear stochastic differential equation, discretised exactly over steps of any length.
+
+    Args:
+        system: Draws the parameters with `numpyro.sample`, and returns the `LinearSystem` that they make.
+        states: A name for each state, by which failure rules know it.
+        fails: As for `hsm.state_space`.
+        max_step: As for `hsm.state_space`. Only a `Hazard` needs it.
+    """
+    size = len(states)
+
+    def named(vector: jax.Array) -> State:
+        return dict(zip(states, vector, strict=True))
+
+    def vector_of(state: State) -> jax.Array:
+        return jnp.stack([state[name] for name in states])
+
+    def noise(name: str) -> Any:
+        return numpyro.sample(name, dist.Normal(0.0, 1.0).expand([size] if size > 1 else [])).reshape(size)
+
+    def model(fleet: Fleet) -> None:
+        given = system()
+        dynamics, diffusion = _square("dynamics", given.dynamics, size), _square("diffusion", given.diffusion, size)
+        sensors = jnp.atleast_2d(jnp.asarray(given.sensors, float))
+        if sensors.shape != (len(fleet.sensors), size):
+            raise ModelError(f"`sensors` is {sensors.shape}, for the sensors {fleet.sensors} and the states {states}")
+
+        def start(traits: dict[str, Any]) -> State:
+            spread = _square("start_spread", given.start_spread, size)
+            return named(jnp.asarray(given.start) + times(spread, noise("start_noise")))
+
+        def advance(state: State, step: Step) -> State:
+            drift = sum(
+                (jnp.asarray(effect) * step.inputs[name] for name, effect in given.effects.items()), jnp.zeros(size)
+            )
+            flow, push, covariance = _over(
+                step.dt, dynamics, drift + jnp.asarray(given.drift), times(diffusion, diffusion.T)
+            )
+            return named(times(flow, vector_of(state)) + push + times(root(covariance), noise("step_noise")))
+
+        def measure(state: State, step: Step) -> dist.Distribution:
+            mean, spread = times(sensors, vector_of(state)) + jnp.asarray(given.offset), jnp.asarray(given.noise, float)
+            if spread.ndim == 2:
+                return dist.MultivariateNormal(mean, scale_tril=root(spread @ spread.T))
+            return dist.Normal(mean, spread)
+
+        state_space(fleet, start, advance, measure, fails=fails, max_step=max_step, exact=True)
+
+    return model
+
+
+def _square(name: str, value: Any, size: int) -> jax.Array:
+    matrix = jnp.asarray(value, float)
+    if matrix.shape not in ((), (size,)) and (matrix.ndim != 2 or matrix.shape != (size, size)):
+        raise ModelError(f"`{name}` has the shape {matrix.shape}, but there are {size} states")
+    return matrix if matrix.ndim == 2 else jnp.eye(size) * matrix
+
+
+def _over(dt: Any, dynamics: jax.Array, drift: jax.Array, intensity: jax.Array) -> tuple[jax.Array, ...]:
+    """A step's matrix, constant and covariance: Taylor series over a tiny step, which is then doubled up to `dt`.
+
+    Unlike Van Loan's matrix exponential, this never forms exp(-dynamics dt), which overflows in a long stable step.
+    """
+    tiny = dt / 2**_HALVINGS
+    terms = sums = (tiny * dynamics, tiny * drift, tiny * intensity)
+    for order in range(2, _TERMS + 1):
+        flow, push, spread = (times(dynamics * tiny / order, term) for term in terms)
+        terms = (flow, push, spread + spread.T)
+        sums = jax.tree.map(jnp.add, sums, terms)
+
+    def doubled(step: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], None]:
+        change, push, covariance = step  # the matrix is kept less the identity, which would swamp it
+        flow = jnp.eye(len(push)) + change
+        return (
+            change + times(flow, change),
+            push + times(flow, push),
+            covariance + times(times(flow, covariance), flow.T),
+        ), None
+
+    change, push, covariance = jax.lax.scan(doubled, sums, length=_HALVINGS)[0]
+    return jnp.eye(len(push)) + change, push, covariance
