@@ -1,0 +1,37 @@
+"""The `hsm` command: arguments and messages only. Each command is a thin call into the Python API."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from hsm.cli import demo, fit, predict, report, simulate
+from hsm.cli.messages import say, show_warning
+from hsm.core.errors import HsmError, HsmWarning
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    help="Hidden-state models of wear: remaining life with honest intervals, from noisy readings of a fleet.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (demo.demo, fit.fit, predict.predict, report.report, simulate.simulate):
+    _app.command()(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit: with 2 and one message if its input is bad."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", HsmWarning)
+        warnings.showwarning = show_warning
+        try:
+            _app(arguments, prog_name="hsm")
+        except HsmError as error:
+            say(f"error: {error}")
+            sys.exit(2)

@@ -54,7 +54,7 @@ def read_fleet(
         dayfirst: Whether 03/04/2024 is in April, where no other date in the file shows it.
         decimal: The decimal mark of 1,250, where no other number in the file shows it.
     """
-    with _naming(path):
+    with naming(path):
         if decimal not in (None, ".", ","):
             raise DataError(f"decimal is {decimal!r}; it must be '.' or ','")
         lines = read_text(Path(path)).split("\n")
@@ -91,7 +91,7 @@ def read_fleet(
 
 
 @contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except DataError as error:

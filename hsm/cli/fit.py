@@ -1,0 +1,76 @@
+"""`hsm fit`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import hsm
+from hsm.cli import options
+from hsm.cli.messages import about, say, tell_fit
+from hsm.core.errors import ModelError
+
+
+def fit(
+    data: options.Data,
+    out: Annotated[Path, Option(help="The fit file to write.")] = Path("fit.nc"),
+    model: options.ModelName = "hidden-gamma",
+    threshold: options.Threshold = None,
+    run_to_failure: options.RunToFailure = False,
+    unit: options.Unit = None,
+    time: options.Time = None,
+    value: options.Value = None,
+    inputs: options.Input = None,
+    origin: options.Origin = None,
+    decimal: options.Decimal = None,
+    dayfirst: options.DayFirst = None,
+    unit_rates: options.UnitRates = False,
+    clock: options.Clock = None,
+    stress: options.Stress = None,
+    fix: options.Fix = None,
+    method: Annotated[
+        str | None, Option(help="nuts, pmmh, smc, map or em. By default, the best for the model.")
+    ] = None,
+    filter: Annotated[str | None, Option(help="kalman, grid, particle or latent. By default, the best.")] = None,
+    nodes: Annotated[int | None, Option(help="The size of the grid filter.")] = None,
+    particles: Annotated[int | None, Option(help="The size of the particle filter.")] = None,
+    chains: Annotated[int, Option(help="How many chains to run.")] = 4,
+    draws: Annotated[int | None, Option(help="For each chain. By default, until the chains converge.")] = None,
+    warmup: Annotated[int | None, Option(help="Iterations of adaptation for each chain.")] = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Fit a model to a fleet's readings, and save the fit."""
+    options.check_output(out, data)
+    laws = options.pairs("--stress", stress)
+    inputs = [*dict.fromkeys([*(inputs or []), *laws])]
+    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
+    fleet = options.read(data, run_to_failure=run_to_failure, decimal=decimal, dayfirst=dayfirst, **columns)
+    declared = options.model_from(
+        model, unit_rates=unit_rates, clock=clock, stress=laws, **options.numbers("--fix", fix)
+    )
+    with about(data):
+        result = hsm.fit(
+            declared,
+            fleet,
+            method=method,
+            filter=_sized(filter, nodes, particles),
+            threshold=threshold,
+            chains=chains,
+            draws=draws,
+            warmup=warmup,
+            seed=seed,
+            progress=True,
+        )
+    result.save(out)
+    tell_fit(result)
+    say(f"Wrote {out}")
+
+
+def _sized(name: str | None, nodes: int | None, particles: int | None) -> Any:
+    if nodes is None and particles is None:
+        return name
+    if particles is None and name in (None, "grid"):
+        return hsm.inference.GridFilter(nodes)
+    if nodes is None and name in (None, "particle"):
+        return hsm.inference.ParticleFilter(particles)
+    raise ModelError("--nodes goes with the grid filter alone, and --particles with the particle filter alone")

@@ -1,0 +1,105 @@
+"""The arguments that several commands share, and what they stand for."""
+
+from __future__ import annotations
+
+import runpy
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+import hsm
+from hsm.core.errors import DataError, ModelError
+from hsm.files.atomic import check_writable
+
+if TYPE_CHECKING:
+    from hsm.core.program import Model
+
+Data = Annotated[Path, Argument(help="A table of readings, a row each.")]
+Unit = Annotated[str | None, Option(help="The column of unit names.")]
+Time = Annotated[str | None, Option(help="The column of ages or dates.")]
+Value = Annotated[list[str] | None, Option(help="A column of readings. Repeat it for several sensors.")]
+Input = Annotated[list[str] | None, Option("--input", help="A column of loads or conditions. Repeatable.")]
+Origin = Annotated[
+    Literal["zero", "first"] | None, Option(help="Whether ages count from 0 or from a unit's first row.")
+]
+Decimal = Annotated[str | None, Option(help="The decimal mark, where the file leaves it unclear.")]
+DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 03/04/2024.")]
+RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit failed at its last row.")]
+
+ModelName = Annotated[str, Option(help="A built-in model's name, or FILE.py:FUNCTION.")]
+OwnModel = Annotated[str | None, Option(help="FILE.py:FUNCTION, if the fit is of your own model.")]
+Threshold = Annotated[float | None, Option(help="The value at which a unit fails.")]
+UnitRates = Annotated[bool, Option("--unit-rates", help="Give each unit its own rate of wear.")]
+Clock = Annotated[Literal["linear", "power"] | None, Option(help="With power, wear grows as a learned power of age.")]
+Stress = Annotated[
+    list[str] | None, Option(metavar="COLUMN=LAW", help="An input that speeds wear: log-linear or arrhenius.")
+]
+Fix = Annotated[list[str] | None, Option(metavar="NAME=NUMBER", help="Fix a parameter, such as start=0. Repeatable.")]
+Horizon = Annotated[float | None, Option(help="How far ahead to look. By default, long enough for the fleet.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+TableOut = Annotated[Path | None, Option(help="The CSV file to write, instead of standard output.")]
+
+
+def read(path: Path, fitted: hsm.Fit | None = None, **options: Any) -> hsm.Fleet:
+    """Read a table with the options that were given, and otherwise as the fit's data was read."""
+    given = {name: value for name, value in options.items() if value is not None and value != []}
+    return hsm.read_fleet(path, **({**fitted.fleet.read_options} if fitted else {}) | given)
+
+
+def check_output(out: Path | None, *sources: Path | None) -> None:
+    """Refuse, before any long work, an output that cannot be written or that is one of the inputs."""
+    if out is None:
+        return
+    if out.is_file() and any(source and source.exists() and out.samefile(source) for source in sources):
+        raise DataError(f"{out}: --out names a file that this command reads; choose another")
+    check_writable(out)
+
+
+def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    if odd := [text for text in texts or [] if "=" not in text]:
+        raise DataError(f"{flag} takes NAME=VALUE, not {odd[0]!r}")
+    return {name: value for name, _, value in (text.rpartition("=") for text in texts or [])}
+
+
+def numbers(flag: str, texts: list[str] | None) -> dict[str, float]:
+    try:
+        return {name: float(value) for name, value in pairs(flag, texts).items()}
+    except DataError:
+        raise
+    except ValueError as error:
+        raise DataError(f"{flag} takes NAME=NUMBER: {error}") from None
+
+
+def model_from(text: str, **options: Any) -> Model:
+    """A built-in model with the options that were given, or the user's own function."""
+    from hsm.models.catalogue import named
+
+    given = {name: value for name, value in options.items() if not (value is None or value is False or value == {})}
+    if ":" not in text and not text.endswith(".py"):
+        return named(text, **given)
+    if given:
+        raise ModelError(f"{next(iter(given))!r} is an option of built-in models; your own model says it in its code")
+    file, _, function = text.rpartition(":")
+    if not file.endswith(".py") or not function:
+        raise ModelError(f"--model {text}: name your own model as FILE.py:FUNCTION")
+    if not Path(file).is_file():
+        raise ModelError(f"{file}: no such file")
+    sys.path.append(str(Path(file).resolve().parent))  # so that it can import its neighbours
+    try:
+        names = runpy.run_path(file)
+    except Exception as error:
+        raise ModelError.raised_by_model(error) from error
+    if not callable(names.get(function)):
+        raise ModelError(f"{file} has no function {function!r}")
+    return names[function]
+
+
+def load(path: Path, model: str | None, threshold: float | None) -> hsm.Fit:
+    from hsm.models.catalogue import MODELS
+
+    fit = hsm.load(path, model=None if model is None or model in MODELS else model_from(model))
+    if model in MODELS and model != fit.model_name:
+        raise ModelError(f"{path} is a fit of {fit.model_name!r}, not of {model!r}")
+    return fit if threshold is None else fit.with_threshold(threshold)

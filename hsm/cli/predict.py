@@ -1,0 +1,46 @@
+"""`hsm predict`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hsm.cli import options
+from hsm.cli.messages import tell_forecast, write_table
+from hsm.core.errors import DataError
+
+
+def predict(
+    fit: Annotated[Path, Argument(help="A file from `hsm fit`.")],
+    data: Annotated[Path | None, Argument(help="The units to forecast. By default, those that were fitted.")] = None,
+    out: options.TableOut = None,
+    horizon: options.Horizon = None,
+    model: options.OwnModel = None,
+    threshold: options.Threshold = None,
+    new_unit: Annotated[bool, Option("--new-unit", help="Forecast the whole life of a new unit.")] = False,
+    future: Annotated[list[str] | None, Option(metavar="INPUT=NUMBER", help="An input's future value.")] = None,
+    schedule: Annotated[Path | None, Option(help="A CSV of future inputs, each row holding from its `time`.")] = None,
+    unit: options.Unit = None,
+    time: options.Time = None,
+    value: options.Value = None,
+    inputs: options.Input = None,
+    origin: options.Origin = None,
+    decimal: options.Decimal = None,
+    dayfirst: options.DayFirst = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Forecast each unit's remaining life from its last reading."""
+    options.check_output(out, fit, data, schedule)
+    if (new_unit and data) or (future and schedule):
+        raise DataError("give either DATA or --new-unit, and either --future or --schedule")
+    fitted = options.load(fit, model, threshold)
+    asked: dict[str, Any] = {"horizon": horizon, "seed": seed, "inputs": options.numbers("--future", future)}
+    if schedule:
+        from hsm.files.schedules import read_schedule
+
+        asked["inputs"] = read_schedule(schedule)
+    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
+    fleet = options.read(data, fitted, decimal=decimal, dayfirst=dayfirst, **columns) if data else None
+    forecast = fitted.lifetime(**asked) if new_unit else fitted.predict(fleet, **asked)
+    write_table(forecast.summary(), out)
+    tell_forecast(fitted, forecast)

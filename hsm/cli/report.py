@@ -1,0 +1,49 @@
+"""`hsm report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import hsm
+from hsm.cli import options
+from hsm.cli.messages import say
+from hsm.core.errors import ModelError
+
+
+def report(
+    fits: Annotated[list[Path], Argument(help="Files from `hsm fit`. Several are compared.")],
+    out: Annotated[Path, Option(help="The HTML file to write.")] = Path("report.html"),
+    data: Annotated[Path | None, Option(help="The units to show. By default, those that were fitted.")] = None,
+    model: Annotated[
+        list[str] | None, Option(help="FILE.py:FUNCTION for each fit of your own model, in order.")
+    ] = None,
+    threshold: options.Threshold = None,
+    horizon: options.Horizon = None,
+    refit: Annotated[bool, Option(help="In a comparison, fit again without each unit that sways a fit.")] = True,
+    unit: options.Unit = None,
+    time: options.Time = None,
+    value: options.Value = None,
+    inputs: options.Input = None,
+    origin: options.Origin = None,
+    decimal: options.Decimal = None,
+    dayfirst: options.DayFirst = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Write one HTML file: units by urgency, whether to trust the fit, and its diagnostics."""
+    from hsm.models.catalogue import MODELS
+
+    options.check_output(out, data, *fits)
+    loaded = {path: options.load(path, None, threshold) for path in fits}
+    own = [path for path, fit in loaded.items() if fit.model_name not in MODELS]
+    models = [text for text in model or [] if text not in MODELS]
+    if len(models) not in (0, len(own)) and not (len(models) == 1 and own):
+        raise ModelError(f"{len(own)} of the fits are of your own models, but --model names {len(models)}")
+    for path, text in zip(own, models * len(own), strict=False):
+        loaded[path] = options.load(path, text, threshold)
+    distinct = len({path.stem for path in loaded}) == len(loaded)
+    named = {path.stem if distinct else str(path): fit for path, fit in loaded.items()}
+    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
+    fleet = options.read(data, loaded[fits[0]], decimal=decimal, dayfirst=dayfirst, **columns) if data else None
+    hsm.report.write_report(named, out, fleet=fleet, horizon=horizon, refit=refit, seed=seed, progress=True)
+    say(f"Wrote {out}")

@@ -1,0 +1,129 @@
+"""What a fit believes about the states of units, which need not be those that it was fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from hsm.core import sites
+from hsm.core.errors import DataError
+from hsm.core.fleet import Fleet
+from hsm.core.program import Program, positions_of
+from hsm.core.random import Key, fold, new_keys
+from hsm.core.runtime import compiled, in_parallel, take
+from hsm.core.sites import Values
+from hsm.core.steps import Rows, lay_out
+from hsm.inference.faults import not_finite
+from hsm.inference.filters.base import Filter
+from hsm.inference.filters.particle import ParticleFilter
+from hsm.inference.posterior import Posterior
+from hsm.inference.smoothing import lagged_states, last_states, smoothed_paths
+from hsm.inference.target import Target
+from hsm.inference.traits import Anchor, Traits
+from hsm.prognosis.future import Present
+from hsm.prognosis.quantities import quantities, table
+
+_FEWEST_PARTICLES = 256
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Request:
+    paths: int
+    """For each draw of the parameters."""
+    lag: int | None = None
+
+
+class Beliefs:
+    """A fleet's readings, filtered under draws of the parameters.
+
+    Every unit gets the same random numbers, so its answer does not depend on its name, its place or its company.
+    """
+
+    def __init__(self, program: Program, posterior: Posterior, fleet: Fleet, draws: int, seed: int) -> None:
+        rng, filter = np.random.default_rng(seed), posterior.filter
+        if isinstance(filter, ParticleFilter):
+            filter = replace(filter, particles=max(filter.size, _FEWEST_PARTICLES))
+        self.program, self.fleet, self.key = program, fleet, new_keys(rng)
+        self.params = posterior.draws(program, draws)
+        self.positions = np.resize(positions_of(program, self.params), (draws, program.outline.size))
+        centre = self.positions.mean(axis=0)
+        self.target = Target.of(program, filter, fleet, centre).anchored(centre, rng)
+
+    def present(self, unit: int, paths: int) -> Present:
+        """Draws at the unit's last row."""
+        rows, anchor = take((self.target.rows, self.target.anchors), unit)
+        traits, states, fits = _last(
+            self.program, self.target.filter, _Request(paths), self.params, rows, anchor, self.key
+        )
+        if not (possible := np.isfinite(fits)).any():
+            raise not_finite(self.program, self.target.filter, self.fleet, unit, self.positions[0])
+        kept = np.resize(np.flatnonzero(possible), len(fits))  # the readings rule the other draws out
+        return Present(rows.time[-1], *take((self.params, traits, states), kept))
+
+    def history(self, paths: int, lag: int | None) -> pd.DataFrame:
+        """The quantities at every row, given the readings up to `lag` steps later, or all of them."""
+        rows, column = lay_out(self.fleet, self.program.outline.max_step)
+
+        def of_unit(job: tuple[int, slice]) -> pd.DataFrame:
+            unit, own = job
+            arguments = self.params, *take((rows, self.target.anchors), unit), self.key
+            draws = _history(self.program, self.target.filter, _Request(paths, lag), *arguments)
+            if any(np.isnan(draws[name]).any() for name in draws if not name.startswith("reading:")):
+                raise not_finite(self.program, self.target.filter, self.fleet, unit, self.positions[0])
+            return table(self.fleet.units[unit], self.fleet.time[own], take(draws, (..., column[own])))
+
+        return pd.concat(in_parallel(of_unit, enumerate(self.fleet.rows)), ignore_index=True)
+
+
+def conformed(fleet: Fleet, training: Fleet) -> Fleet:
+    """The fleet with the sensors and inputs of the one that was fitted, in the same order."""
+    if not isinstance(fleet, Fleet):
+        raise DataError(f"expected a Fleet, from hsm.read_fleet or Fleet.from_frame, not {type(fleet).__name__}")
+    renamed = len(fleet.sensors) == len(training.sensors) == 1
+    absent = [name for name in training.sensors if name not in fleet.sensors and not renamed]
+    if absent := absent + [name for name in training.inputs if name not in fleet.inputs]:
+        raise DataError(f"the fit used the column {absent[0]!r}, which these readings lack")
+    values = fleet.values if renamed else fleet.values[:, [fleet.sensors.index(name) for name in training.sensors]]
+    return replace(fleet, values=values, sensors=training.sensors, inputs={k: fleet.inputs[k] for k in training.inputs})
+
+
+def _each_draw(program: Program, filter: Filter, params: Values, key: Key, function: Callable[..., Any]) -> Any:
+    def of_draw(draw: tuple[Values, Key]) -> Any:
+        return function(Traits(program, program.declare(draw[0])), draw[1])
+
+    count = len(jax.tree.leaves(params)[0])
+    return filter.map(of_draw, (params, fold(fold(key, 3), jnp.arange(count))))
+
+
+@compiled
+def _last(
+    program: Program, filter: Filter, asked: _Request, params: Values, rows: Rows, anchor: Anchor, key: Key
+) -> Any:
+    return _each_draw(
+        program, filter, params, key, lambda traits, key: last_states(traits, filter, rows, anchor, key, asked.paths)
+    )
+
+
+@compiled
+def _history(
+    program: Program, filter: Filter, asked: _Request, params: Values, rows: Rows, anchor: Anchor, key: Key
+) -> Values:
+    def of_draw(traits: Traits, key: Key) -> Values:
+        def told(values: Values, state: Values, row: Rows) -> Values:
+            drawn = traits.declaration.draw_traits(sites.given(values))
+            return quantities(traits.declaration, state, row.step(drawn.result))
+
+        if asked.lag is None:
+            drawn = smoothed_paths(traits, filter, rows, anchor, key, asked.paths)
+            return jax.vmap(jax.vmap(told, (None, 0, 0)), (0, 0, None))(*drawn, rows)
+        drawn = lagged_states(traits, filter, rows, anchor, key, asked.paths, asked.lag)
+        return jax.vmap(jax.vmap(told), (0, 0, None))(*drawn, rows)
+
+    return _each_draw(program, filter, params, key, of_draw)

@@ -1,0 +1,118 @@
+"""Fit a model to a fleet."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hsm.core.errors import DataError, HsmWarning, ModelError
+from hsm.core.fleet import Fleet
+from hsm.core.program import Model, Program, bind, positions_of
+from hsm.core.runtime import take
+from hsm.files.fits import Saved
+from hsm.inference.choice import Choice, choose, choose_filter
+from hsm.inference.filters.base import Filter
+from hsm.inference.methods.base import Settings
+from hsm.inference.posterior import infer
+from hsm.models.built_in import BuiltIn
+from hsm.models.catalogue import describe, named
+from hsm.prognosis.fit import Fit
+from hsm.prognosis.progress import progress_bar
+from hsm.prognosis.thresholds import receding, with_threshold
+
+_RESERVED_NAMES = ("chain", "draw", "unit")
+
+
+def fit(
+    model: Model | str,
+    fleet: Fleet,
+    *,
+    method: str | None = None,
+    filter: Filter | str | None = None,
+    threshold: float | None = None,
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+    init: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a model to a fleet. A fit that should not be trusted warns, and keeps the warning.
+
+    Args:
+        model: A function of the fleet that calls `hsm.state_space`, or a built-in model or its name.
+        fleet: The readings.
+        method: "nuts", "pmmh", "smc", "map" or "em". By default, the best that the model's structure allows.
+        filter: A filter or its name, or "latent" for NUTS on the whole path. By default, the best for the method.
+        threshold: The level at which a unit fails, in place of the model's own.
+        chains: How many chains, or for "smc" populations. They share the machine's cores.
+        draws: For each chain. By default chains run until they converge, within a limit.
+        warmup: How many iterations of each chain go to adaptation.
+        init: Values of all the parameters, from which to look for the posterior.
+        seed: The same seed gives the same fit.
+        progress: Whether to show progress on standard error. By default, only on a terminal.
+    """
+    for name, count in (("chains", chains), ("draws", draws), ("warmup", warmup)):
+        if count is not None and count < 1:
+            raise ModelError(f"{name} must be at least 1, not {count}")
+    model, program = _prepared(model, fleet, threshold)
+    if not program.outline.size:
+        raise ModelError("the model has no parameters to fit; use hsm.assume(model, fleet, {}) to forecast with it")
+    if np.isnan(fleet.values).all() and not program.outline.has_hazard:
+        raise DataError("every reading is missing, so there is nothing to fit")
+    choice = choose(program, method, filter)
+    with progress_bar(progress) as report:
+        start = None if init is None else _position(program, init)
+        return _finished(
+            model,
+            program,
+            threshold,
+            choice,
+            Settings(np.random.default_rng(seed), report, chains, draws, warmup, start),
+        )
+
+
+def assume(
+    model: Model | str,
+    fleet: Fleet,
+    params: Mapping[str, Any],
+    *,
+    filter: Filter | str | None = None,
+    threshold: float | None = None,
+    seed: int = 0,
+) -> Fit:
+    """A `Fit` whose parameters are known, for states and forecasts without any fitting."""
+    model, program = _prepared(model, fleet, threshold)
+    choice = Choice("given", choose_filter(program, filter), "the parameters were given")
+    settings = Settings(np.random.default_rng(seed), lambda *_: None, init=_position(program, params))
+    return _finished(model, program, threshold, choice, settings)
+
+
+def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple[Model, Program]:
+    """The model with its scales fixed, and its program."""
+    model = named(model) if isinstance(model, str) else model
+    if isinstance(model, BuiltIn) and isinstance(fleet, Fleet):
+        model = with_threshold(model, fleet, threshold).scaled_to(fleet)  # type: ignore[attr-defined]
+    program = bind(with_threshold(model, fleet, threshold), fleet)
+    if taken := [name for name in _RESERVED_NAMES if name in program.outline.shapes | program.outline.traits]:
+        raise ModelError(f"the site name {taken[0]!r} is that of an axis of the draws; rename the site")
+    return model, program
+
+
+def _position(program: Program, params: Mapping[str, Any]) -> np.ndarray:
+    return positions_of(program, take(program.checked(params), None))[0]
+
+
+def _finished(model: Model, program: Program, threshold: float | None, choice: Choice, settings: Settings) -> Fit:
+    posterior = infer(program, choice, settings)
+    level = model.options.get("threshold") if isinstance(model, BuiltIn) else None
+    if not callable(level) and (warning := receding(program.fleet, level)):
+        posterior = replace(posterior, warnings=(warning, *posterior.warnings))
+    for warning in posterior.warnings:
+        warnings.warn(warning, HsmWarning, stacklevel=3)
+    description = describe(model) | {"parameters": [*program.outline.shapes], "likelihood": program.outline.likelihood}
+    return Fit(Saved(description, None if threshold is None else float(threshold), program.fleet, posterior), model)

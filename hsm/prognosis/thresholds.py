@@ -1,0 +1,54 @@
+"""Give any model a threshold that was named apart from it, as `--threshold` is."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hsm.core.declaration import Declaration
+from hsm.core.errors import ModelError
+from hsm.core.failure import Failure, Threshold
+from hsm.core.fleet import Fleet
+from hsm.core.primitive import revised
+from hsm.core.program import Model, bind
+from hsm.core.trend import Trend
+from hsm.models.built_in import BuiltIn
+
+
+def with_threshold(model: Model, fleet: Fleet, level: float | None) -> Model:
+    """The model with its one threshold moved to `level`, or with one put on its only continuous state."""
+    if level is None:
+        return model
+    if not np.isfinite(level):
+        raise ModelError(f"the threshold must be a finite number, not {level}")
+    if isinstance(model, BuiltIn) and "threshold" in model.options:
+        return replace(model, options={**model.options, "threshold": float(level)})
+    scalars = [
+        name for name, like in bind(model, fleet).outline.states.items() if like.dtype == float and not like.shape
+    ]
+
+    def revise(declaration: Declaration) -> Declaration:
+        rules = declaration.failure.thresholds
+        if len(rules) == 1 and (rules[0].above is None) != (rules[0].below is None):
+            name, side = rules[0].name, "below" if rules[0].above is None else "above"
+        elif not rules and len(scalars) == len(fleet.sensors) == 1:
+            name, side = scalars[0], Trend.of(fleet, level).side(level)
+        else:
+            raise ModelError("it is not clear which limit of this model the threshold is; set it in `fails` instead")
+        return replace(declaration, failure=Failure([Threshold(name, **{side: level}), *declaration.failure.hazards]))
+
+    return revised(model, revise)
+
+
+def receding(fleet: Fleet, level: float | None) -> str | None:
+    """A warning, if the readings move away from the threshold."""
+    if level is None or len(fleet.sensors) > 1:
+        return None
+    trend = Trend.of(fleet, level)
+    if (trend.side(level) == "above") == (trend.direction > 0):
+        return None
+    return (
+        f"the values {'rise' if trend.direction > 0 else 'fall'} from about {trend.start:.4g}, away from the threshold "
+        f"{level:g}, so units would not reach it. Give the threshold as a value of {fleet.sensors[0]!r}, with its sign"
+    )
