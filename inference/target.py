@@ -20,6 +20,8 @@ from hsm.inference.filters.base import Filter
 from hsm.inference.structure import structure_of
 from hsm.inference.traits import MOST_ROUNDS, Anchor, Rule, Traits
 
+_MOST_TANGENTS = 8
+
 
 class Point(NamedTuple):
     """A position with what was found there. For a particle filter the likelihoods are one estimate, kept as drawn."""
@@ -77,16 +79,26 @@ class Target:
         Given a position alone, the traits are integrated out at fixed nodes.
         """
         size = self.program.outline.size
-        run, log_prior = self.program.at(vector[:size])
-        traits = Traits(self.program, run.result)
-        sampled = vector[size:].reshape(self.units, -1)
+        position, sampled = vector[:size], vector[size:].reshape(self.units, -1)
+        log_prior = self.program.at(position)[1]
+        if size + sampled.shape[1] > _MOST_TANGENTS:
+            return log_prior + self._by_unit(position, sampled).sum()
+        # With few parameters, forward-mode derivatives compile and run twice as fast as reverse mode. Units are
+        # independent, so one nudge to the traits serves them all.
+        here, held = jax.lax.stop_gradient((position, sampled))
+        by_unit = jax.jacfwd(lambda at, nudge: (self._by_unit(at, held + nudge),) * 2, (0, 1), has_aux=True)
+        (slopes, trait_slopes), values = by_unit(here, jnp.zeros(sampled.shape[1]))
+        return log_prior + values.sum() + slopes.sum(0) @ (position - here) + (trait_slopes * (sampled - held)).sum()
+
+    def _by_unit(self, position: jax.Array, sampled: jax.Array) -> jax.Array:
+        traits = Traits(self.program, self.program.at(position)[0].result)
 
         def of_unit(unit: tuple[Rows, Anchor, jax.Array]) -> jax.Array:
             rule = Rule(unit[2][None], jnp.zeros(1)) if sampled.size else traits.fixed_rule()
             tried = traits.attempt(self.filter, unit[0], unit[1], rule, jnp.zeros(2, jnp.uint32))
             return jax.nn.logsumexp(tried.log_weights)
 
-        return log_prior + self.filter.map(of_unit, (self.rows, self.anchors, sampled)).sum()
+        return self.filter.map(of_unit, (self.rows, self.anchors, sampled))
 
 
 @compiled

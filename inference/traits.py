@@ -30,6 +30,7 @@ from hsm.inference.quadrature import log_standard_normal, normal_rule
 from hsm.inference.structure import structure_of
 
 MOST_ROUNDS = 40
+_MISFIT_ALLOWED = 0.5  # in standard deviations; the fixed nodes then err by about 0.001 in the log likelihood
 _LOGISTIC_SCALE = 0.6  # a little wider than the standard normal, with tails that bound the weights
 
 
@@ -143,14 +144,13 @@ class Traits:
         if not self.size:
             return self.attempt(filter, rows, anchor, fixed, key), anchor
         final = self.random_rule(fold(key, MOST_ROUNDS + 1)) if randomise else fixed
-        tolerance = 0.1 if filter.deterministic else 0.5
 
         def again(carry: tuple[Any, ...]) -> tuple[Any, ...]:
             round_, ready, _, _, anchor = carry
             tried = self.attempt(filter, rows, anchor, select(ready, final, fixed), fold(key, round_))
             moved, misfit = jax.vmap(self._refit)(self.kinds, anchor, tried._replace(outcome=None))
             evidence = jax.nn.logsumexp(tried.log_weights, axis=1)
-            fits = ~((misfit > tolerance) & ((evidence > evidence.max() - 30) | (round_ < MOST_ROUNDS // 4))).any()
+            fits = ~((misfit > _MISFIT_ALLOWED) & ((evidence > evidence.max() - 30) | (round_ < MOST_ROUNDS // 4))).any()
             done = ready | (fits & (not randomise))
             return round_ + 1, fits | (round_ + 1 >= rounds), done, tried, select(ready, anchor, moved)
 

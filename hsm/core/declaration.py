@@ -74,7 +74,7 @@ def _no_draws(name: str, _: Any) -> None:
 
 def _widest(*arrays: Any) -> Any:
     dtype = jnp.result_type(*(array.dtype for array in arrays))
-    return bool if dtype == bool else int if jnp.issubdtype(dtype, jnp.integer) else float
+    return {"b": bool, "i": int, "u": int}.get(dtype.kind, float)
 
 
 def _cast(name: str, value: Any, shape: tuple[int, ...], dtype: Any) -> jax.Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -95,7 +96,7 @@ class Fleet:
     def rows(self) -> list[slice]:
         """For each unit, its rows."""
         edges = np.searchsorted(self.unit, np.arange(len(self) + 1)).tolist()
-        return [slice(first, end) for first, end in zip(edges, edges[1:], strict=False)]
+        return [slice(first, end) for first, end in pairwise(edges)]
 
     def select(self, units: Iterable[str]) -> Fleet:
         """The fleet of the named units alone."""

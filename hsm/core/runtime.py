@@ -21,10 +21,13 @@ R = TypeVar("R")
 TRACING = threading.RLock()
 
 _PROGRAMS_KEPT = 32
-# A filter's kernels take microseconds, so handing halves of one to another thread costs far more than it saves.
 _CPU_OPTIONS: dict[str, Any] = {
+    # A filter's kernels take microseconds, so handing halves of one to another thread costs more than it saves.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
+    # These two halve the time to compile, and leave the kernels as fast.
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
 }
 
 
@@ -62,10 +65,24 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
             if not program:
                 with TRACING, numpyro.validation_enabled(False):
                     lowered = jax.jit(lambda *flat: function(*tree.unflatten(flat))).lower(*leaves)
-                program.append(lowered.compile(_CPU_OPTIONS if jax.default_backend() == "cpu" else None))
+                program.append(lowered.compile(_compiler_options()))
         return jax.tree.map(np.asarray, program[0](*leaves))
 
     return wrapper
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of the options that this version of XLA knows. None of them changes a result."""
+
+    def is_known(name: str) -> bool:
+        try:
+            jax.jit(lambda: 0).lower().compile({name: _CPU_OPTIONS[name]})
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    return {name: _CPU_OPTIONS[name] for name in _CPU_OPTIONS if jax.default_backend() == "cpu" and is_known(name)}
 
 
 def cores() -> int:

@@ -14,14 +14,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+from scipy.special import roots_sh_legendre
 
 from hsm.inference.structure import ON_THE_HALF_LINE
 
 _STENCIL = 16
 # The midpoint rule up to the stencil's end, with Euler-Maclaurin terms from two nodes on either side of that end.
 _END_TERMS = np.array([0, -1, 1, 0]) / 24 - 17 * np.array([-1, 3, -3, 1]) / 5760
-_STENCIL_WEIGHTS = np.append(np.ones(_STENCIL), [0, 0]) + np.append(np.zeros(_STENCIL - 2), _END_TERMS)
-_ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(22)
+_NODES = np.arange(_STENCIL + 2.0)
+_WEIGHTS = (_NODES < _STENCIL) + np.append(np.zeros(_STENCIL - 2), _END_TERMS)
+_BY_STENCIL = _WEIGHTS[:, None] * _NODES[:, None] ** np.arange(3)
+# From the density at `_POINTS` of the way to the end: its value at the end, and the exact first and second moments up
+# to there. They are Gauss-Legendre sums after the substitution x = t², which smooths the edge.
+_ROOTS, _ROOT_WEIGHTS = roots_sh_legendre(23)
+_POINTS = np.append(_ROOTS**2, 1)
+_TO_END = np.stack([_POINTS == 1, *(np.append(2 * _ROOT_WEIGHTS * _ROOTS**power, 0) for power in (3, 5))], axis=1)
 _SMOOTH_SHAPE = 16  # past this mean²/variance, a density has no edge to speak of
 _RESOLVED_SD = 1.2  # in spacings
 
@@ -62,18 +69,20 @@ def masses(law: Law, origin: jax.Array, spacing: jax.Array, count: int) -> jax.A
     index = jnp.round(first) + sign * np.arange(count)
 
     def rule(at: jax.Array) -> jax.Array:
-        return width * jnp.exp(draw.log_prob(at * width))
+        if type(draw) is not dist.Gamma:
+            return width * jnp.exp(draw.log_prob(at * width))
+        shape, rate = draw.concentration, draw.rate * width
+        return jnp.exp((shape - 1) * _log(at) - rate * at + (shape * jnp.log(rate) - jax.lax.lgamma(1.0 * shape)))
 
     centre = jnp.round(mean - phase)
     if law.has_edge:
         plain = jnp.where(index >= 1, rule(jnp.maximum(index, 1) + phase), 0)
-        centre, errors = _errors_on_half_line(draw, rule, phase, centre, mean, variance)
+        centre, (mass, drift, spread) = _errors_on_half_line(draw, rule, phase, centre, mean, variance)
     else:
-        plain = rule(index + phase)
-        offsets = np.arange(-_STENCIL // 2, _STENCIL // 2 + 1.0)
-        errors = _whole(mean - phase - centre, variance) - _moments(rule(centre + phase + offsets), offsets)
-        errors = jnp.where(variance < _RESOLVED_SD**2, errors, 0)
-    mass, drift, spread = errors
+        plain, first = rule(index + phase), -_STENCIL // 2
+        by_rule = _about(rule(centre + phase + first + _NODES) @ _BY_STENCIL, -first)
+        errors = zip(_about((1, 0, variance), centre + phase - mean), by_rule, strict=True)
+        mass, drift, spread = (jnp.where(variance < _RESOLVED_SD**2, exact - got, 0) for exact, got in errors)
     sides = jnp.where(jnp.abs(index - centre) == 1, (spread + (index - centre) * drift) / 2, 0)
     return plain + jnp.where(index == centre, mass - spread, sides)
 
@@ -84,47 +93,35 @@ def _errors_on_half_line(draw: Any, rule: Any, phase: Any, centre: Any, mean: An
     contained = mean + 4 * jnp.sqrt(variance) + 20 * variance / mean < _STENCIL
     narrow = contained | (~has_edge & (variance < _RESOLVED_SD**2))
     centre = jnp.where(narrow, jnp.maximum(centre, mean**2 < 2 * variance), 1)  # erratic wear never goes back
-    nodes = jnp.maximum(centre - _STENCIL // 2, 1) + np.arange(_STENCIL + 2)
-    by_rule = _moments(rule(nodes + phase) * _STENCIL_WEIGHTS, nodes - centre)
+    first = jnp.maximum(centre - _STENCIL // 2, 1)
+    by_rule = _about(rule(first + phase + _NODES) @ _BY_STENCIL, centre - first)
 
-    # The exact moments from the edge to the stencil's end. The substitution x = end t² smooths the edge.
-    end, roots = _STENCIL + 0.5 + phase, (_ROOTS + 1) / 2
-    points = end * np.append(roots**2, 1)
-    density = rule(points)
-    _, first, second = _moments(density[:-1] * end * roots * _ROOT_WEIGHTS, points[:-1])
+    end = _STENCIL + 0.5 + phase
+    at_end, *moments = rule(end * _POINTS) @ _TO_END * jnp.stack([end, end**2, end**3])
     if type(draw) is dist.Gamma:  # integration by parts gives the mass from the first moment
-        mass = end * density[-1] / draw.concentration + first / mean
+        mass = at_end / draw.concentration + moments[0] / mean
     else:
         mass = draw.cdf(end * draw.mean / mean)
-    about = centre + phase
-    to_end = jnp.stack([mass, first - about * mass, second - 2 * about * first + about**2 * mass])
-    exact = jnp.where(narrow, _whole(mean - about, variance), to_end)
-    return centre, jnp.where(narrow | has_edge, exact - by_rule, 0)
+    whole, to_end = _about((1, 0, variance), centre + phase - mean), _about((mass, *moments), centre + phase)
+    return centre, [
+        jnp.where(narrow | has_edge, jnp.where(narrow, *exact) - got, 0)
+        for *exact, got in zip(whole, to_end, by_rule, strict=True)
+    ]
 
 
-def _whole(mean: jax.Array, variance: jax.Array) -> jax.Array:
-    return jnp.stack([jnp.ones_like(mean), mean, variance + mean**2])
+def _about(moments: Any, point: Any) -> tuple[Any, Any, Any]:
+    """The moments of order 0, 1 and 2 about a point, from those about 0."""
+    mass, first, second = moments
+    return mass, first - point * mass, second - 2 * point * first + point**2 * mass
 
 
-def _moments(weights: jax.Array, points: Any) -> jax.Array:
-    return jnp.stack([weights, weights * points, weights * points**2]).sum(axis=1)
+def _log(x: jax.Array) -> jax.Array:
+    """XLA vectorises the log in single precision only, so take that and polish it by a Newton step."""
+    rough = jax.lax.stop_gradient(jnp.log(x.astype(jnp.float32)).astype(x.dtype))
+    return rough + (x * jnp.exp(-rough) - 1)
 
 
-@jax.custom_vjp
 def slide(mass: jax.Array, kernel: jax.Array) -> jax.Array:
     """Move `mass` on n nodes by a kernel that gives the chance of each shift from 1 - n to n - 1 nodes."""
-    return _correlate(mass[::-1], kernel)
-
-
-def _correlate(short: jax.Array, long: jax.Array) -> jax.Array:
-    count = len(long) - len(short) + 1
-    return sum((short[k] * long[k : k + count] for k in range(len(short))), jnp.zeros(count))
-
-
-def _slide_backward(saved: tuple[jax.Array, jax.Array], pull: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Both gradients are correlations too, which is far cheaper than transposing each slice."""
-    mass, kernel = saved
-    return _correlate(pull, kernel)[::-1], _correlate(mass, jnp.pad(pull, len(mass) - 1))
-
-
-slide.defvjp(lambda mass, kernel: (slide(mass, kernel), (mass, kernel)), _slide_backward)
+    count = len(mass)
+    return sum((mass[count - 1 - k] * kernel[k : k + count] for k in range(count)), jnp.zeros(count))

@@ -17,6 +17,7 @@ from hsm.core.runtime import select
 from hsm.core.sites import Chooser, Run, Values
 from hsm.core.steps import Rows
 from hsm.inference.filters.base import Unit
+from hsm.inference.filters.modes import along
 from hsm.inference.quadrature import log_standard_normal
 from hsm.inference.structure import Part
 
@@ -49,7 +50,7 @@ def can_guide(unit: Unit, part: Part) -> bool:
 def linearised(unit: Unit, move: Move, drawn: Run, row: Rows) -> Guide:
     """The guide that keeps the discrete sites as `drawn`."""
     smooth, discrete = _by_kind(drawn)
-    typical = move(lambda name, distribution: discrete[name] if name in discrete else distribution.mean)
+    typical = move(along(discrete, lambda _, distribution: distribution.mean))
     mean, unravel = ravel_pytree({name: jnp.asarray(typical.values[name], float) for name in smooth})
     scale = jnp.sqrt(ravel_pytree({name: typical.latent[name].distribution.variance for name in smooth})[0])
     slopes = jax.jacfwd(lambda v: unit.sensors(move(sites.given(discrete | unravel(v))).result, row).location)(mean)
