@@ -31,14 +31,16 @@ def predict(
 ) -> None:
     """Forecast each unit's remaining life from its last reading."""
     options.check_output(out, fit, data, schedule)
-    if (new_unit and data) or (future and schedule):
-        raise DataError("give either DATA or --new-unit, and either --future or --schedule")
+    if new_unit and data:
+        raise DataError("give either DATA or --new-unit, not both")
+    if future and schedule:
+        raise DataError("give either --future or --schedule, not both")
     fitted = options.load(fit, model, threshold)
     asked: dict[str, Any] = {"horizon": horizon, "seed": seed, "inputs": options.numbers("--future", future)}
     if schedule:
         from hsm.files.schedules import read_schedule
 
-        asked["inputs"] = read_schedule(schedule)
+        asked["inputs"] = read_schedule(schedule, fitted.fleet, decimal)
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
     fleet = options.read(data, fitted, decimal=decimal, dayfirst=dayfirst, **columns) if data else None
     forecast = fitted.lifetime(**asked) if new_unit else fitted.predict(fleet, **asked)

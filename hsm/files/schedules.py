@@ -2,23 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
-from hsm.files.cells import parse_numbers
+from hsm.core.errors import DataError
+from hsm.core.fleet import Fleet
+from hsm.files import roles
+from hsm.files.cells import cell_error, is_missing, parse_numbers
 from hsm.files.decoding import read_text
 from hsm.files.layout import find_header, read_cells
 from hsm.files.tables import naming
 
 
-def read_schedule(path: Path) -> pd.DataFrame:
-    """The columns `time`, perhaps `unit`, and one for each input that changes."""
+def read_schedule(path: Path, fitted: Fleet, decimal: str | None = None) -> pd.DataFrame:
+    """The columns `time`, perhaps `unit`, and one for each input of the `fitted` fleet that changes.
+
+    In the file, the time and the unit may also have the names that they had in the fitted data.
+    """
+
+    def spellings(names: Collection[str]) -> dict[str, str]:
+        """For each column that a schedule can have, the name by which it is found among `names`."""
+        usual = {role: (fitted.read_options.get(role, role), role) for role in ("unit", "time")}
+        allowed = usual | {name: (name,) for name in fitted.inputs}
+        return {role: name for role, aliases in allowed.items() for name in aliases if _has(names, name)}
+
     with naming(path):
         lines = read_text(path).split("\n")
-        header = find_header(lines, lambda names: 2 * any(name.strip().lower() == "time" for name in names))
+        header = find_header(lines, lambda names: len(spellings(names)))
         table = read_cells(lines, header)
-        table = table.rename(columns={name: name.lower() for name in table if name.lower() in ("unit", "time")})
-        numeric = [name for name in table if name != "unit"]
-        numbers = parse_numbers([table[name] for name in numeric], header.delimiter, None)
-        return table.assign(**dict(zip(numeric, numbers, strict=True)))
+        found = spellings(table.columns)
+        if "time" not in found:
+            raise DataError("a schedule needs a column `time`: the age from which each row holds")
+        if unknown := roles.without(table.columns, [*found.values()]):
+            raise DataError(f"column {unknown[0]!r} is not an input of this fit, whose inputs are {[*fitted.inputs]}")
+        columns = dict(zip(found, roles.find_columns(table, [*found.values()]).values(), strict=True))
+        numeric = {name: column for name, column in columns.items() if name != "unit"}
+        for column in numeric.values():
+            if gaps := [cell for cell in column if is_missing(cell)]:
+                raise cell_error(column, gaps[0], "is not a number; a schedule needs one in every cell")
+        numbers = parse_numbers([*numeric.values()], header.delimiter, decimal or fitted.read_options.get("decimal"))
+        return pd.DataFrame(columns | dict(zip(numeric, numbers, strict=True)))
+
+
+def _has(names: Collection[str], name: str) -> bool:
+    return roles.without(names, [name]) != [*names]
