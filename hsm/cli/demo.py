@@ -33,9 +33,8 @@ def demo(
     times[:, 0] = 0
     model = hsm.models.hidden_gamma(threshold=_THRESHOLD)
     write_table(hsm.simulate(model, _TRUTH, times=times, seed=seed).to_frame().round(3), out / "fleet.csv")
-    say(
-        f"Simulated {_UNITS} units that fail at {_THRESHOLD:g}, with {', '.join(f'{k} {v}' for k, v in _TRUTH.items())}."
-    )
+    truth = ", ".join(f"{name} {value}" for name, value in _TRUTH.items())
+    say(f"Simulated {_UNITS} units that fail at {_THRESHOLD:g}, with {truth}.")
 
     fit = hsm.fit(model, hsm.read_fleet(out / "fleet.csv"), seed=seed, progress=True)
     fit.save(out / "fit.nc")

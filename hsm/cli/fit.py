@@ -45,9 +45,10 @@ def fit(
     inputs = [*dict.fromkeys([*(inputs or []), *laws])]
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
     fleet = options.read(data, run_to_failure=run_to_failure, decimal=decimal, dayfirst=dayfirst, **columns)
-    declared = options.model_from(
-        model, unit_rates=unit_rates, clock=clock, stress=laws, **options.numbers("--fix", fix)
-    )
+    chosen, fixed = {"unit_rates": unit_rates, "clock": clock, "stress": laws}, options.numbers("--fix", fix)
+    if clash := sorted(fixed.keys() & {*chosen, "threshold"}):
+        raise ModelError(f"{clash[0]!r} is not a parameter to fix; set it with --{clash[0].replace('_', '-')}")
+    declared = options.model_from(model, **chosen, **fixed)
     with about(data):
         result = hsm.fit(
             declared,

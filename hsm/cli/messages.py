@@ -56,6 +56,6 @@ def tell_forecast(fit: Fit, forecast: Forecast) -> None:
         say(f"warning: in this fit, {warning}")
     if beyond := (forecast.summary()["p_beyond_horizon"] > 0.05).sum():
         say(
-            f"note: {beyond} of {len(forecast.units)} units may outlive the horizon of {forecast.horizon:g}, so a quantile "
-            "past it is inf; see p_beyond_horizon, or set --horizon"
+            f"note: {beyond} of {len(forecast.units)} units may outlive the horizon of {forecast.horizon:g}, so a "
+            "quantile past it is inf; see p_beyond_horizon, or set --horizon"
         )

@@ -24,7 +24,7 @@ Input = Annotated[list[str] | None, Option("--input", help="A column of loads or
 Origin = Annotated[
     Literal["zero", "first"] | None, Option(help="Whether ages count from 0 or from a unit's first row.")
 ]
-Decimal = Annotated[str | None, Option(help="The decimal mark, where the file leaves it unclear.")]
+Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark, where the file leaves it unclear.")]
 DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 03/04/2024.")]
 RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit failed at its last row.")]
 
@@ -72,7 +72,7 @@ def numbers(flag: str, texts: list[str] | None) -> dict[str, float]:
         raise DataError(f"{flag} takes NAME=NUMBER: {error}") from None
 
 
-def model_from(text: str, **options: Any) -> Model:
+def model_from(text: str, /, **options: Any) -> Model:
     """A built-in model with the options that were given, or the user's own function."""
     from hsm.models.catalogue import named
 
@@ -89,6 +89,8 @@ def model_from(text: str, **options: Any) -> Model:
     sys.path.append(str(Path(file).resolve().parent))  # so that it can import its neighbours
     try:
         names = runpy.run_path(file)
+    except SyntaxError as error:
+        raise ModelError(f"{error.filename}, line {error.lineno}: SyntaxError: {error.msg}") from error
     except Exception as error:
         raise ModelError.raised_by_model(error) from error
     if not callable(names.get(function)):

@@ -31,16 +31,16 @@ def report(
     seed: options.Seed = 0,
 ) -> None:
     """Write one HTML file: units by urgency, whether to trust the fit, and its diagnostics."""
+    from hsm.files.fits import read_fit
     from hsm.models.catalogue import MODELS
 
     options.check_output(out, data, *fits)
-    loaded = {path: options.load(path, None, threshold) for path in fits}
-    own = [path for path, fit in loaded.items() if fit.model_name not in MODELS]
+    own = [path for path in fits if "options" not in read_fit(path).model]  # a user's function may be named `wiener`
     models = [text for text in model or [] if text not in MODELS]
     if len(models) not in (0, len(own)) and not (len(models) == 1 and own):
         raise ModelError(f"{len(own)} of the fits are of your own models, but --model names {len(models)}")
-    for path, text in zip(own, models * len(own), strict=False):
-        loaded[path] = options.load(path, text, threshold)
+    code = dict(zip(own, models * len(own), strict=False))
+    loaded = {path: options.load(path, code.get(path), threshold) for path in fits}
     distinct = len({path.stem for path in loaded}) == len(loaded)
     named = {path.stem if distinct else str(path): fit for path, fit in loaded.items()}
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
