@@ -1,0 +1,22 @@
+"""People's scripts are written against these names. Add to the lists freely, and never take from them."""
+
+import importlib
+
+import pytest
+
+PUBLIC = {
+    "hsm": """
+        Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step Threshold
+        assume compare fit inference load log_likelihood models read_fleet report simulate state_space
+    """,
+    "hsm.models": "LinearSystem hidden_gamma inverse_gaussian linear_gaussian wiener",
+    "hsm.inference": "GridFilter KalmanFilter ParticleFilter marginalised",
+    "hsm.report": "write_report",
+}
+
+
+@pytest.mark.parametrize(("package", "names"), PUBLIC.items(), ids=PUBLIC)
+def test_every_public_name_still_exists(package, names):
+    module = importlib.import_module(package)
+    assert [name for name in names.split() if not hasattr(module, name)] == []
+    assert set(names.split()) <= set(module.__all__)
