@@ -1,0 +1,51 @@
+# Each target sets up what it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+PEERS ?= $(VENV)-peers
+WORKERS ?= 2
+BENCHMARKS ?= particle_filter effective_draws demo_cost
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m uv pip install --quiet
+PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
+
+.PHONY: install demo test quick lint bench calibrate
+
+install: $(VENV)/.installed
+
+demo: install
+	$(BIN)/hsm demo
+
+test: install
+	$(PYTEST)
+
+quick: install
+	$(PYTEST) -m "not slow"
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# One missed target does not keep the other benchmarks from running.
+bench: install $(PEERS)/.installed
+	@status=0; for name in $(BENCHMARKS); do \
+		PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python tests/benchmarks/$$name.py || status=1; \
+	done; exit $$status
+
+calibrate: install
+	$(BIN)/python tests/calibration/run.py
+
+$(VENV)/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hsm needs Python 3.11 or later; set PYTHON")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+	$(INSTALL) --python $(BIN)/python --editable ".[dev]"
+	touch $@
+
+# `particles` needs NumPy 1 and hsm needs NumPy 2, so they cannot share an environment.
+$(PEERS)/.installed: tests/benchmarks/peers/requirements.txt | install
+	$(PYTHON) -m venv --without-pip $(PEERS)
+	$(INSTALL) --python $(PEERS)/bin/python --requirement $<
+	touch $@
