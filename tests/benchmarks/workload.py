@@ -1,0 +1,49 @@
+"""The fleet and the model that the benchmarks share: a gamma process from 0, read with noise at every unit of time."""
+
+import argparse
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+
+import hsm
+
+TRUTH = {"rate": 0.1, "scale": 0.2, "noise": 0.3}
+
+
+def noisy_gamma(fleet):
+    rate = numpyro.sample("rate", dist.LogNormal(-2.0, 1.0))
+    scale = numpyro.sample("scale", dist.LogNormal(-2.0, 1.0))
+    noise = numpyro.sample("noise", dist.LogNormal(-1.0, 1.0))
+
+    def start(traits):
+        return {"wear": 0.0}
+
+    def advance(state, step):
+        return {"wear": state["wear"] + numpyro.sample("increment", dist.Gamma(rate * step.dt / scale, 1 / scale))}
+
+    def measure(state, step):
+        return dist.Normal(state["wear"], noise)
+
+    hsm.state_space(fleet, start, advance, measure)
+
+
+def simulate(units, readings):
+    """A row for each unit, drawn without hsm."""
+    rng = np.random.default_rng(0)
+    increments = rng.gamma(TRUTH["rate"] / TRUTH["scale"], TRUTH["scale"], (units, readings))
+    return rng.normal(increments.cumsum(axis=1), TRUTH["noise"])
+
+
+def as_fleet(readings):
+    unit, step = np.indices(readings.shape).reshape(2, -1)
+    return hsm.Fleet.from_frame(pd.DataFrame({"unit": unit, "time": step + 1.0, "value": readings.ravel()}))
+
+
+def parse_sizes(description, **sizes):
+    """A flag for each size, with which to try a benchmark quickly. Targets are meant for the defaults."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for name, default in {"units": 20, "readings": 200, **sizes}.items():
+        parser.add_argument(f"--{name}", type=int, default=default, help=f"default: {default}")
+    return parser.parse_args()
