@@ -11,7 +11,7 @@ PUBLIC = {
     """,
     "hsm.models": "LinearSystem hidden_gamma inverse_gaussian linear_gaussian wiener",
     "hsm.inference": "GridFilter KalmanFilter ParticleFilter marginalised",
-    "hsm.report": "write_report",
+    "hsm.report": "plot_comparison plot_risk plot_unit write_report",
 }
 
 
