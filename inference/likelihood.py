@@ -23,7 +23,10 @@ from hsm.core.unroll import trait_sites
 from hsm.inference.choice import choose_filter
 from hsm.inference.faults import not_finite
 from hsm.inference.filters.base import Filter, Unit, run_filter
+from hsm.inference.filters.grid import GridFilter
 from hsm.inference.target import Target, evaluate
+
+_NODES_IN_NUMPYRO = 64
 
 
 def log_likelihood(
@@ -63,13 +66,15 @@ def marginalised(model: Model, filter: Filter | str | None = None) -> Model:
     """The model with its states integrated out by a deterministic filter, for NumPyro's own `MCMC` or `SVI`.
 
     `state_space` then adds the marginal likelihood as the factor `marginal_likelihood`. Traits stay ordinary
-    sites, with a value for each unit. Run it under `jax.enable_x64(True)`.
+    sites, with a value for each unit. A grid has 64 nodes unless it is given a size. Run the model under
+    `jax.enable_x64(True)`.
     """
 
     @functools.wraps(model, updated=())
     def wrapper(fleet: Fleet) -> Any:
         program = bind(model, fleet)
         chosen = choose_filter(program, filter)
+        chosen = GridFilter(_NODES_IN_NUMPYRO) if chosen == GridFilter() else chosen
         if not chosen.deterministic:
             raise ModelError("NumPyro's samplers cannot use a particle filter's estimate; use method='pmmh'")
 

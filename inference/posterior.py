@@ -53,6 +53,10 @@ class Posterior:
     def filter(self) -> Filter:
         return type(FILTERS["particle" if self.filter_name == LATENT else self.filter_name])(**self.filter_settings)
 
+    @property
+    def is_point(self) -> bool:
+        return self.method in ("em", "given")
+
     def draws(self, program: Program, count: int) -> dict[str, np.ndarray]:
         """The model's parameters at `count` draws that are evenly spaced along the chains."""
         posterior = self.groups["posterior"]

@@ -22,9 +22,11 @@ from hsm.inference.traits import MOST_ROUNDS, Anchor, Traits
 _POWERS = np.array([0, 1 / 256, 1 / 32, 1 / 4, 1])
 
 
-def last_states(traits: Traits, filter: Filter, rows: Rows, anchor: Anchor, key: Key, count: int) -> tuple[Any, ...]:
+def last_states(
+    traits: Traits, filter: Filter, rows: Rows, anchor: Anchor, key: Key, count: int, rounds: Any
+) -> tuple[Any, ...]:
     """Draws of the traits' sites and of the state at the last row, and the unit's log likelihood."""
-    tried, _ = traits.settle(filter, rows, anchor, fold(key, 0), MOST_ROUNDS, randomise=True)
+    tried, _ = traits.settle(filter, rows, anchor, fold(key, 0), rounds, randomise=True)
 
     def one(key: Key) -> tuple[Values, State]:
         kind, node = traits.choose(tried, fold(key, 0))
@@ -109,13 +111,13 @@ def _backward(filter: Filter, unit: Unit, beliefs: Belief, rows: Rows, end: Any,
 
 
 def _broad_nodes(traits: Traits, filter: Filter, rows: Rows, anchor: Anchor, key: Key) -> tuple[jax.Array, ...]:
-    """Kinds and positions of the traits from their prior to their posterior, and the log density that they came from."""
+    """Kinds and positions of the traits, from their prior to their posterior, and the log density of those draws."""
     if not traits.size:
         return traits.kinds, jnp.zeros((len(traits.kinds), 0)), jnp.zeros(len(traits.kinds))
     _, anchor = traits.settle(filter, rows, anchor, fold(key, 0), MOST_ROUNDS, randomise=False)
 
     def of_kind(kind: jax.Array, anchor: Anchor) -> tuple[jax.Array, ...]:
-        def weakened(power: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def weakened(power: Any) -> tuple[jax.Array, jax.Array]:
             return traits.gaussian(kind, Anchor(anchor.centre, power * anchor.slope, power * anchor.precision))
 
         def drawn(mean: jax.Array, factor: jax.Array, key: Key) -> jax.Array:

@@ -107,8 +107,8 @@ class Traits:
         """As many nodes as `fixed_rule` has, evenly spread and shifted at random."""
         count = len(normal_rule(self.size)[0])
         spread = qmc.Halton(self.size, scramble=False).random(count)[:, :-1] if self.size else np.zeros((count, 0))
-        points = np.column_stack([np.arange(count) / count, spread])[:, : self.size]
-        points = jnp.clip((points + Stream(key).uniform((self.size,))) % 1, 1e-12, 1 - 1e-12)
+        even = np.column_stack([np.arange(count) / count, spread])[:, : self.size]
+        points = jnp.clip((even + Stream(key).uniform((self.size,))) % 1, 1e-12, 1 - 1e-12)
         nodes = _LOGISTIC_SCALE * jnp.log(points / (1 - points))
         return Rule(nodes, -self.log_random_density(nodes) - np.log(count))
 
@@ -150,7 +150,9 @@ class Traits:
             tried = self.attempt(filter, rows, anchor, select(ready, final, fixed), fold(key, round_))
             moved, misfit = jax.vmap(self._refit)(self.kinds, anchor, tried._replace(outcome=None))
             evidence = jax.nn.logsumexp(tried.log_weights, axis=1)
-            fits = ~((misfit > _MISFIT_ALLOWED) & ((evidence > evidence.max() - 30) | (round_ < MOST_ROUNDS // 4))).any()
+            fits = ~(
+                (misfit > _MISFIT_ALLOWED) & ((evidence > evidence.max() - 30) | (round_ < MOST_ROUNDS // 4))
+            ).any()
             done = ready | (fits & (not randomise))
             return round_ + 1, fits | (round_ + 1 >= rounds), done, tried, select(ready, anchor, moved)
 

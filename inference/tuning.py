@@ -65,7 +65,7 @@ def audit(target: Target, positions: np.ndarray, rng: np.random.Generator) -> tu
         variance = _variance(target, probes, rng)
         more = size * 2 ** int(np.ceil(np.log2(np.clip(variance, 2, 64))))
         warning = (
-            f"the particle weights collapse: with {size} particles the log likelihood has a variance of {variance:.3g}, "
+            f"the particle weights collapse: with {size} particles the log likelihood has the variance {variance:.3g}, "
             f"where about 1 is wanted. Use ParticleFilter({more}) (--particles {more}), give the model a `propose`, "
             "or look for readings that it cannot explain"
         )

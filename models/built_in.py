@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 import numpyro
@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import Fleet
 
-Prior = dist.Distribution | float
+Prior: TypeAlias = dist.Distribution | float
 """A distribution, or a number at which the parameter is fixed."""
 Options = Mapping[str, Any]
 Scales = Mapping[str, Any]
@@ -54,6 +54,8 @@ class BuiltIn:
     options: Options
     overrides: Mapping[str, Prior]
     scales: Scales | None = None
+    extract: Callable[[Fleet, Scales], Fleet] | None = None
+    """For a model that is declared on features of the readings: the same units, with those as their sensors."""
 
     def __post_init__(self) -> None:
         for name, prior in self.overrides.items():
@@ -72,6 +74,13 @@ class BuiltIn:
     def scaled_to(self, fleet: Fleet) -> BuiltIn:
         """The model with its scales taken from this fleet, unless it already has them."""
         return self if self.scales is not None else replace(self, scales=self.measure_scales(fleet, self.options))
+
+
+def as_modelled(model: Any, fleet: Fleet) -> Fleet:
+    """The fleet that a model's `measure` describes."""
+    if isinstance(model, BuiltIn) and model.extract:
+        return model.extract(fleet, model.scaled_to(fleet).scales or {})
+    return fleet
 
 
 def require_one_sensor(fleet: Fleet) -> None:

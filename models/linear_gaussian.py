@@ -119,7 +119,7 @@ def _over(dt: Any, dynamics: jax.Array, drift: jax.Array, intensity: jax.Array) 
         terms = (flow, push, spread + spread.T)
         sums = jax.tree.map(jnp.add, sums, terms)
 
-    def doubled(step: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], None]:
+    def doubled(step: Any, _: None) -> tuple[Any, None]:
         change, push, covariance = step  # the matrix is kept less the identity, which would swamp it
         flow = jnp.eye(len(push)) + change
         return (

@@ -55,7 +55,7 @@ def summary(draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
     interval = {"hdi_prob": 0.9} if is_legacy() else {"ci_prob": 0.9, "ci_kind": "hdi"}
     with np.errstate(all="ignore"):
         table = arviz().summary(data, round_to="none", **interval).loc[list(data)]
-        table["ess_tail"] = mixing(data)[2].to_array().to_numpy()  # the versions' own tails differ
+        table["ess_tail"] = mixing(data)[2].to_dataarray().to_numpy()  # the versions' own tails differ
     table = pd.DataFrame(table).rename(columns=dict(zip(table.columns[2:4], ("low", "high"), strict=True)))
     return table.set_axis(list(draws))[["mean", "sd", "low", "high", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"]]
 
@@ -79,7 +79,7 @@ def draw_ranks(axes: Axes, draws: np.ndarray, colours: Sequence[str]) -> None:
     if is_legacy():
         _legacy_plot("plot_rank", data, ax=axes, colors=colours, bins=16, ref_line_kwargs={"linewidth": 0.6})
     else:
-        visuals = {"ecdf_lines": {"linewidth": 1}, "p_value_text": {"fontsize": 8}}
+        visuals = {"ecdf_lines": {"linewidth": 1}}
         arviz().plot_rank(data, plot_collection=_collection(axes, draws, colours), visuals=visuals)
 
 

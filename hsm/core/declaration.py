@@ -14,8 +14,9 @@ from hsm.core import sites
 from hsm.core.errors import ModelError
 from hsm.core.failure import Failure, State
 from hsm.core.readings import Sensors
+from hsm.core.runtime import take
 from hsm.core.sites import Chooser, Run
-from hsm.core.steps import Step
+from hsm.core.steps import Rows, Step
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,20 @@ class Declaration:
     def sensors(self, state: State, step: Step) -> Sensors:
         """Run `measure`."""
         return Sensors(sites.run(lambda: self.measure(dict(state), step), _no_draws).result, self.sensor_names)
+
+    def without_baselines(self, rows: Rows, traits: dict[str, Any]) -> Rows:
+        """One unit's rows, less any reading at time 0 that equals an exact start to the last digit.
+
+        Such a reading is a definition ("0% worn"), not a measurement. Counted as one, it would make the likelihood
+        grow without bound as the noise goes to 0.
+        """
+        first = take(rows, 0)
+        begun = self.begin(first.moving_step(traits), sites.placeholder)
+        sensors = self.sensors(begun.result, first.step(traits))
+        if not sensors.is_bell_shaped or any(not site.distribution.is_discrete for site in begun.latent.values()):
+            return rows
+        exact = jnp.abs(rows.reading - sensors.location) <= 1e-12 * jnp.abs(sensors.location)
+        return rows._replace(reading=jnp.where(exact & (rows.time == 0)[:, None], jnp.nan, rows.reading))
 
     def _advance(self, state: State, step: Step, choose: Chooser) -> Run:
         run = _checked("advance", sites.run(functools.partial(self.advance, dict(state), step), choose))

@@ -15,7 +15,7 @@ from numpyro.distributions.util import promote_shapes, validate_sample
 class InverseGaussian(dist.Distribution):
     """The inverse Gaussian distribution, with mean `loc` and variance `loc**3 / concentration`."""
 
-    arg_constraints: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+    arg_constraints: ClassVar[dict[str, Any]] = {
         "loc": dist.constraints.positive,
         "concentration": dist.constraints.positive,
     }

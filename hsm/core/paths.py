@@ -73,4 +73,4 @@ def log_evidence(declaration: Declaration, traits: Values, rows: Rows, states: S
         return declaration.sensors(state, row.step(traits)).log_prob(row.reading) + jnp.where(row.dt > 0, life, 0)
 
     earlier = jax.tree.map(lambda leaf: jnp.concatenate([leaf[:1], leaf[:-1]]), states)
-    return jax.vmap(one)(earlier, states, rows).sum()
+    return jax.vmap(one)(earlier, states, declaration.without_baselines(rows, traits)).sum()

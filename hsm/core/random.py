@@ -41,6 +41,7 @@ def fold(key: Key, data: ArrayLike) -> Key:
 
 def threefry(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[jax.Array, jax.Array]:
     """Two random words for each pair of counters."""
+    key = jnp.asarray(key)
     words = key[0], key[1], key[0] ^ key[1] ^ np.uint32(_PARITY)
     a, b = jnp.asarray(first, jnp.uint32) + words[0], jnp.asarray(second, jnp.uint32) + words[1]
     for block in range(5):
@@ -68,7 +69,7 @@ class Stream:
         if type(base) is dist.LogNormal:
             return jnp.exp(base.loc + base.scale * self.normal(shape))
         if type(base) is dist.Gamma:
-            return self.gamma(base.concentration, shape) * (1 / base.rate)
+            return _positive(self.gamma(base.concentration, shape) * (1 / base.rate))
         if type(base) is InverseGaussian:
             return base.from_noise(self.normal(shape), self.uniform(shape))
         key = jax.random.wrap_key_data(jnp.stack(self._words(())(0)), impl="threefry2x32")
@@ -77,7 +78,7 @@ class Stream:
     def uniform(self, shape: tuple[int, ...] = ()) -> jax.Array:
         """Uniform on the open interval (0, 1)."""
         word = self._words(shape)(0)[0]
-        return (word.astype(float) + 0.5) / 2**32 if jax.config.jax_enable_x64 else _uniform(word)
+        return (word.astype(float) + 0.5) / 2.0**32 if jnp.result_type(float) == jnp.float64 else _uniform(word)
 
     def normal(self, shape: tuple[int, ...] = ()) -> jax.Array:
         return _normal(self._words(shape)(0)[0]).astype(float)
@@ -108,10 +109,10 @@ class Stream:
             found = attempt(round_, found)
         found = _until_found(attempt, 1 + _GAMMA_ROUNDS_UNROLLED, found)
         # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
-        gap = jnp.minimum((words(0)[0].astype(jnp.float32) + 0.5) / 2**32, 1 - 2**-24)
+        gap = jnp.minimum((words(0)[0].astype(jnp.float32) + 0.5) / 2.0**32, 1 - 2**-24)
         shrink = jnp.exp(jnp.log1p(-gap).astype(float) * jnp.where(boosted, 1 / concentration, 0))
         draw = centre * (1 + found.astype(float)) ** 3 * shrink
-        return jnp.where(valid, jnp.maximum(draw, jnp.finfo(draw.dtype).tiny), jnp.nan)
+        return jnp.where(valid, _positive(draw), jnp.nan)
 
     def _words(self, shape: tuple[int, ...]) -> Any:
         """Reserve counters for one draw, and return the function from a round's number to its words."""
@@ -127,6 +128,11 @@ def _until_found(attempt: Any, round_: int, found: jax.Array) -> jax.Array:
         lambda carry: (carry[0] + 1, attempt(*carry)),
         (jnp.uint32(round_), found),
     )[1]
+
+
+def _positive(draw: jax.Array) -> jax.Array:
+    """Keep a draw that has underflowed inside its support."""
+    return jnp.maximum(draw, jnp.finfo(draw.dtype).tiny)
 
 
 def _uniform(word: jax.Array) -> jax.Array:

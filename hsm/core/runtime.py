@@ -62,7 +62,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         with lock:
             if not program:
                 with TRACING, numpyro.validation_enabled(False):
-                    lowered = jax.jit(lambda *flat: function(*tree.unflatten(flat))).lower(*leaves)
+                    lowered = jax.jit(lambda *flat: function(*jax.tree.unflatten(tree, flat))).lower(*leaves)
                 program.append(lowered.compile(_compiler_options()))
         return jax.tree.map(np.asarray, program[0](*leaves))
 

@@ -120,7 +120,7 @@ def _lives(program: Program, params: Values, rows: Rows, keys: Key) -> tuple[jax
         def step(carry: tuple[State, jax.Array], item: tuple[State, Rows]) -> tuple[Any, Any]:
             (before, budget), (after, row) = carry, item
             share, left = select(
-                row.dt > 0, failure.spend(before, after, row.moving_step(traits), budget), (jnp.inf, budget)
+                row.dt > 0, failure.spend(before, after, row.moving_step(traits), budget), (jnp.array(jnp.inf), budget)
             )
             early = 1 - jnp.minimum(share, 1)
             state = jax.tree.map(lambda a, b: b + early * (a - b) if b.dtype.kind == "f" else b, before, after)

@@ -127,7 +127,7 @@ class _Joint(dist.Distribution):
         super().__init__(event_shape=shape, validate_args=False)
 
     @property
-    def support(self) -> Any:  # type: ignore[override]
+    def support(self) -> Any:
         return self._support
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> jax.Array:

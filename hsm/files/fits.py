@@ -63,7 +63,7 @@ def read_fit(path: str | Path) -> Saved:
     try:
         account = json.loads(attributes["hsm"])
         fleet = _fleet(groups.pop("constant_data"), account["fleet"])
-        told = {
+        told: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value for name, value in account["posterior"].items()
         }
         return Saved(

@@ -25,7 +25,7 @@ from hsm.inference.filters.particle import ParticleFilter
 from hsm.inference.posterior import Posterior
 from hsm.inference.smoothing import lagged_states, last_states, smoothed_paths
 from hsm.inference.target import Target
-from hsm.inference.traits import Anchor, Traits
+from hsm.inference.traits import MOST_ROUNDS, Anchor, Traits
 from hsm.prognosis.future import Present
 from hsm.prognosis.quantities import quantities, table
 
@@ -38,6 +38,7 @@ class _Request:
     paths: int
     """For each draw of the parameters."""
     lag: int | None = None
+    rounds: int = MOST_ROUNDS
 
 
 class Beliefs:
@@ -51,6 +52,7 @@ class Beliefs:
         if isinstance(filter, ParticleFilter):
             filter = replace(filter, particles=max(filter.size, _FEWEST_PARTICLES))
         self.program, self.fleet, self.key = program, fleet, new_keys(rng)
+        self._at_a_point = posterior.is_point
         self.params = posterior.draws(program, draws)
         self.positions = np.resize(positions_of(program, self.params), (draws, program.outline.size))
         centre = self.positions.mean(axis=0)
@@ -59,12 +61,14 @@ class Beliefs:
     def present(self, unit: int, paths: int) -> Present:
         """Draws at the unit's last row."""
         rows, anchor = take((self.target.rows, self.target.anchors), unit)
-        traits, states, fits = _last(
-            self.program, self.target.filter, _Request(paths), self.params, rows, anchor, self.key
-        )
+        asked = _Request(paths, rounds=0 if self._at_a_point else MOST_ROUNDS)  # at a point the anchor fits already
+        traits, states, fits = _last(self.program, self.target.filter, asked, self.params, rows, anchor, self.key)
         if not (possible := np.isfinite(fits)).any():
             raise not_finite(self.program, self.target.filter, self.fleet, unit, self.positions[0])
-        kept = np.resize(np.flatnonzero(possible), len(fits))  # the readings rule the other draws out
+        # Repeats at one point are importance samples of one posterior, so they are pooled by their evidence. Draws
+        # of the parameters count alike, unless the readings rule them out.
+        weights = np.cumsum(np.exp(fits - fits.max()) if self._at_a_point else possible)
+        kept = np.searchsorted(weights, (np.arange(len(fits)) + 0.5) / len(fits) * weights[-1])
         return Present(rows.time[-1], *take((self.params, traits, states), kept))
 
     def history(self, paths: int, lag: int | None) -> pd.DataFrame:
@@ -107,7 +111,11 @@ def _last(
     program: Program, filter: Filter, asked: _Request, params: Values, rows: Rows, anchor: Anchor, key: Key
 ) -> Any:
     return _each_draw(
-        program, filter, params, key, lambda traits, key: last_states(traits, filter, rows, anchor, key, asked.paths)
+        program,
+        filter,
+        params,
+        key,
+        lambda traits, key: last_states(traits, filter, rows, anchor, key, asked.paths, asked.rounds),
     )
 
 

@@ -32,7 +32,7 @@ class Comparison:
 
     Attributes:
         table: A row for each fit, best first: `elpd`, the summed log predictive density of units left out, and its
-            `se`; `elpd_diff` from the best, and its `diff_se`; the stacking `weight`; and how many units were `refitted`.
+            `se`; `elpd_diff` from the best, and its `diff_se`; the stacking `weight`; and the units `refitted`.
         by_unit: The terms of `elpd`, a row for each unit and a column for each fit.
         pareto_k: Likewise, the diagnostic that decided which units to refit.
         warnings: Why the ranking may not be trusted.
@@ -122,7 +122,8 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
             raise ModelError(f"the likelihood of {name!r} covers {terms[0]}, but that of {first!r} covers {terms[1]}")
         if "failures" in terms[0] and not np.array_equal(fit.fleet.failed, reference.fleet.failed):
             raise DataError(f"{first!r} and {name!r} were fitted to different data: other units have failed")
-        if fit.method in ("em", "given"):
+    for name, fit in fits.items():
+        if fit._saved.posterior.is_point:
             raise ModelError(f"{name!r} is a point estimate, but leaving units out needs draws; use another method")
 
 

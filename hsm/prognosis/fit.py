@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,17 @@ import numpy as np
 import pandas as pd
 
 from hsm.core.arviz_versions import container, mixing
-from hsm.core.errors import DataError, ModelError
+from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.program import Model, Program, bind
 from hsm.core.runtime import take
 from hsm.core.simulation import blank_fleet, simulate_on
 from hsm.files.fits import Saved, groups_of, read_fit, write_fit
+from hsm.models.built_in import as_modelled
 from hsm.models.catalogue import rebuild
 from hsm.prognosis.beliefs import Beliefs, conformed
 from hsm.prognosis.forecast import Forecast, forecast
+from hsm.prognosis.novelty import novelty
 from hsm.prognosis.schedule import FutureInputs
 from hsm.prognosis.thresholds import with_threshold
 
@@ -109,7 +112,13 @@ class Fit:
                 "the model has no failure rule, so a unit has no remaining life. Give a threshold (--threshold, or "
                 "`fit.with_threshold`), or declare `fails`"
             )
-        return forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed)
+        found = forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed)
+        notes = {} if fleet is None else novelty(conformed(fleet, self.fleet), self.fleet)
+        if notes:
+            unit, note = next(iter(notes.items()))
+            others = f" ({len(notes) - 1} more units have notes)" * (len(notes) > 1)
+            warnings.warn(f"unit {unit!r}: {note}{others}", HsmWarning, stacklevel=2)
+        return replace(found, notes=notes)
 
     def lifetime(
         self, *, horizon: float | None = None, inputs: FutureInputs = None, draws: int = 4096, seed: int = 0
@@ -127,7 +136,7 @@ class Fit:
     ) -> pd.DataFrame:
         """The hidden states at each row: `unit`, `variable`, `time`, `mean`, `sd`, and `q05` to `q95`.
 
-        The variables are the states, `mode=1` and the like for a discrete state's probabilities, `reading:<sensor>`
+        The variables are the states, the traits, `mode=1` and the like for probabilities, `reading:<sensor>`
         for an expected reading, and `above:<state>` or `below:<state>` for a threshold.
 
         Args:
@@ -148,7 +157,7 @@ class Fit:
         return simulate_on(self._program, params, self._units(schedule), run_to_failure, rng)
 
     def _units(self, fleet: Fleet | None) -> Fleet:
-        return self.fleet if fleet is None else conformed(fleet, self.fleet)
+        return self._program.fleet if fleet is None else as_modelled(self._model, conformed(fleet, self.fleet))
 
     @functools.cached_property
     def _program(self) -> Program:
@@ -157,7 +166,8 @@ class Fit:
                 f"a fit file holds no code, so give the model {self.model_name!r} again: with --model FILE.py:FUNCTION, "
                 "or hsm.load(path, model=...)"
             )
-        program = bind(with_threshold(self._model, self.fleet, self._saved.threshold), self.fleet)
+        fleet = as_modelled(self._model, self.fleet)
+        program = bind(with_threshold(self._model, fleet, self._saved.threshold), fleet)
         fitted = self._saved.posterior.groups["posterior"]
         if dict(program.outline.shapes) != {name: fitted[name].shape[2:] for name in self._saved.model["parameters"]}:
             raise ModelError(

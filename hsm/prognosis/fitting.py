@@ -17,8 +17,8 @@ from hsm.files.fits import Saved
 from hsm.inference.choice import Choice, choose, choose_filter
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
-from hsm.inference.posterior import infer
-from hsm.models.built_in import BuiltIn
+from hsm.inference.posterior import Posterior, infer
+from hsm.models.built_in import BuiltIn, as_modelled
 from hsm.models.catalogue import describe, named
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.progress import progress_bar
@@ -60,20 +60,16 @@ def fit(
         if count is not None and count < 1:
             raise ModelError(f"{name} must be at least 1, not {count}")
     model, program = _prepared(model, fleet, threshold)
-    if not program.outline.size:
-        raise ModelError("the model has no parameters to fit; use hsm.assume(model, fleet, {}) to forecast with it")
     if np.isnan(fleet.values).all() and not program.outline.has_hazard:
         raise DataError("every reading is missing, so there is nothing to fit")
-    choice = choose(program, method, filter)
+    if program.outline.size:
+        choice = choose(program, method, filter)
+    else:
+        choice = Choice("given", choose_filter(program, filter), "the model has no parameters left to sample")
+    start = None if init is None else _position(program, init)
     with progress_bar(progress) as report:
-        start = None if init is None else _position(program, init)
-        return _finished(
-            model,
-            program,
-            threshold,
-            choice,
-            Settings(np.random.default_rng(seed), report, chains, draws, warmup, start),
-        )
+        settings = Settings(np.random.default_rng(seed), report, chains, draws, warmup, start)
+        return _finished(model, fleet, threshold, infer(program, choice, settings), program)
 
 
 def assume(
@@ -89,7 +85,7 @@ def assume(
     model, program = _prepared(model, fleet, threshold)
     choice = Choice("given", choose_filter(program, filter), "the parameters were given")
     settings = Settings(np.random.default_rng(seed), lambda *_: None, init=_position(program, params))
-    return _finished(model, program, threshold, choice, settings)
+    return _finished(model, fleet, threshold, infer(program, choice, settings), program)
 
 
 def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple[Model, Program]:
@@ -97,6 +93,7 @@ def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tupl
     model = named(model) if isinstance(model, str) else model
     if isinstance(model, BuiltIn) and isinstance(fleet, Fleet):
         model = with_threshold(model, fleet, threshold).scaled_to(fleet)  # type: ignore[attr-defined]
+    fleet = as_modelled(model, fleet)
     program = bind(with_threshold(model, fleet, threshold), fleet)
     if taken := [name for name in _RESERVED_NAMES if name in program.outline.shapes | program.outline.traits]:
         raise ModelError(f"the site name {taken[0]!r} is that of an axis of the draws; rename the site")
@@ -107,12 +104,11 @@ def _position(program: Program, params: Mapping[str, Any]) -> np.ndarray:
     return positions_of(program, take(program.checked(params), None))[0]
 
 
-def _finished(model: Model, program: Program, threshold: float | None, choice: Choice, settings: Settings) -> Fit:
-    posterior = infer(program, choice, settings)
+def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Posterior, program: Program) -> Fit:
     level = model.options.get("threshold") if isinstance(model, BuiltIn) else None
     if not callable(level) and (warning := receding(program.fleet, level)):
         posterior = replace(posterior, warnings=(warning, *posterior.warnings))
     for warning in posterior.warnings:
         warnings.warn(warning, HsmWarning, stacklevel=3)
     description = describe(model) | {"parameters": [*program.outline.shapes], "likelihood": program.outline.likelihood}
-    return Fit(Saved(description, None if threshold is None else float(threshold), program.fleet, posterior), model)
+    return Fit(Saved(description, None if threshold is None else float(threshold), fleet, posterior), model)

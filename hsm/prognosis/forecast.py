@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -10,21 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hsm.core.errors import DataError, HsmWarning, ModelError
+from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.program import Program
 from hsm.core.runtime import in_parallel, take
 from hsm.inference.posterior import Posterior
 from hsm.prognosis import future, schedule
 from hsm.prognosis.beliefs import Beliefs
-from hsm.prognosis.novelty import novelty
 from hsm.prognosis.quantities import table
 from hsm.prognosis.schedule import FutureInputs, Pace
 
 _PARAMETER_DRAWS = 128
+_REPEATS_AT_A_POINT = 16
 _HORIZONS = (10, 100, 1000)  # as multiples of the greatest age
 _LATE_FAILURES_ALLOWED = 0.02
-_FAN_PATHS, _FAN_TIMES = 8, 200
+_FAN_PATHS, _FAN_TIMES = 1024, 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,8 +111,8 @@ def forecast(
     ages = fleet.time[[rows.stop - 1 for rows in fleet.rows]]
     span = max(program.fleet.time.max(), ages.max()) or 1.0
     horizons = [horizon] if horizon else [min(multiple * span, pace.reach / 10) for multiple in _HORIZONS]
-    beliefs = Beliefs(program, posterior, fleet, min(draws, _PARAMETER_DRAWS), seed)
-    paths = -(-draws // _PARAMETER_DRAWS)
+    filters = min(draws, _REPEATS_AT_A_POINT if posterior.is_point else _PARAMETER_DRAWS)
+    beliefs, paths = Beliefs(program, posterior, fleet, filters, seed), -(-draws // filters)
 
     def lives_of(unit: int) -> np.ndarray:
         if fleet.failed[unit]:
@@ -124,14 +123,16 @@ def forecast(
         lives = future.remaining_lives(program, beliefs.present(unit, paths), steps, beliefs.key)[:draws]
         if np.isnan(lives).any():
             raise ModelError(
-                f"{np.isnan(lives).mean():.1%} of the future paths of unit {fleet.units[unit]!r} become NaN before they "
-                "fail: `advance` or a Hazard is undefined in a state that the unit can reach"
+                f"{np.isnan(lives).mean():.1%} of the future paths of unit {fleet.units[unit]!r} become NaN "
+                "before they fail: `advance` or a Hazard is undefined in a state that the unit can reach"
             )
         return np.maximum(lives, 0)
 
     def fan(unit: int, ahead: float) -> pd.DataFrame:
         present = beliefs.present(unit, paths)
-        present = present._replace(**take({"traits": present.traits, "states": present.states}, np.s_[:, :_FAN_PATHS]))
+        present = present._replace(
+            **take({"traits": present.traits, "states": present.states}, np.s_[:, : _FAN_PATHS // filters])
+        )
         steps = [*schedule.blocks(pace, plans[unit], ages[unit], max(ahead, pace.shortest))]
         times = np.concatenate([block.time for block in steps])
         shown = times[
@@ -147,12 +148,7 @@ def forecast(
     lives = np.stack(in_parallel(lives_of, range(len(fleet))))
     lives[lives > horizons[-1]] = np.inf
     chosen = next(h for h in horizons if ((lives > h) & (lives < np.inf)).mean(axis=1).max() <= _LATE_FAILURES_ALLOWED)
-    notes = novelty(fleet, program.fleet)
-    if notes:
-        unit, note = next(iter(notes.items()))
-        others = f" ({len(notes) - 1} more units have notes)" * (len(notes) > 1)
-        warnings.warn(f"unit {unit!r}: {note}{others}", HsmWarning, stacklevel=3)
-    return Forecast(fleet.units, ages, float(chosen), np.where(lives > chosen, np.inf, lives), notes, fan)
+    return Forecast(fleet.units, ages, float(chosen), np.where(lives > chosen, np.inf, lives), {}, fan)
 
 
 def _to_last_reading(fleet: Fleet) -> Fleet:

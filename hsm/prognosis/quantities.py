@@ -18,12 +18,13 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 
 def quantities(declaration: Declaration, state: State, step: Step) -> Values:
-    """Scalars by name: the states, each sensor's expected reading, and the levels of the thresholds."""
+    """Scalars by name: the traits, the states, each sensor's expected reading, and the levels of the thresholds."""
     found = {
         name + (str(list(index)) if index else ""): value[index]
         for name, value in state.items()
         for index in np.ndindex(value.shape)
     }
+    found = {name: jnp.asarray(value) for name, value in step.traits.items() if not jnp.shape(value)} | found
     with contextlib.suppress(NotImplementedError):
         expected = declaration.sensors(state, step).mean
         found |= {f"reading:{name}": value for name, value in zip(declaration.sensor_names, expected, strict=True)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from hsm.core.fleet import Fleet
 from hsm.core.program import Program
 from hsm.core.steps import Step, usual_gap
 
-FutureInputs = Mapping[str, float] | pd.DataFrame | None
+FutureInputs: TypeAlias = Mapping[str, float] | pd.DataFrame | None
 
 _BLOCK = 32
 _MOST_STEPS = 200_000

@@ -108,6 +108,7 @@ def run_filter(
         term = jnp.where(keyed[0].live, term, 0)
         return (belief, carry[1] + term), keep(belief, term)
 
+    rows = unit.declaration.without_baselines(rows, unit.traits)
     keys = fold(key, jnp.arange(len(rows.time)))
     first = filter.begin(unit, take(rows, 0), keys[0])
     (belief, total), later = jax.lax.scan(step, first, take((rows, keys), slice(1, None)))

@@ -24,7 +24,7 @@ from hsm.inference.filters.routes import Route
 from hsm.inference.filters.window import Window
 from hsm.inference.structure import structure_of
 
-_UNTUNED_NODES = 64
+_UNTUNED_NODES = 256
 _FLOOR = 1e-120  # the mass left on a node that seems out of reach, so that the likelihood is never 0
 
 
@@ -47,7 +47,7 @@ class GridFilter(Filter):
     gamma increments of tiny shape. A fit checks the likelihood against twice as many nodes.
 
     Args:
-        nodes: How many. By default a fit takes the fewest that pass its check, and other calls take 64.
+        nodes: How many. By default a fit takes the fewest that pass its check, and other calls take 256.
     """
 
     nodes: int | None = None

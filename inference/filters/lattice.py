@@ -79,8 +79,8 @@ def masses(law: Law, origin: jax.Array, spacing: jax.Array, count: int) -> jax.A
         plain = jnp.where(index >= 1, rule(jnp.maximum(index, 1) + phase), 0)
         centre, (mass, drift, spread) = _errors_on_half_line(draw, rule, phase, centre, mean, variance)
     else:
-        plain, first = rule(index + phase), -_STENCIL // 2
-        by_rule = _about(rule(centre + phase + first + _NODES) @ _BY_STENCIL, -first)
+        plain, half = rule(index + phase), _STENCIL // 2
+        by_rule = _about(rule(centre + phase - half + _NODES) @ _BY_STENCIL, half)
         errors = zip(_about((1, 0, variance), centre + phase - mean), by_rule, strict=True)
         mass, drift, spread = (jnp.where(variance < _RESOLVED_SD**2, exact - got, 0) for exact, got in errors)
     sides = jnp.where(jnp.abs(index - centre) == 1, (spread + (index - centre) * drift) / 2, 0)

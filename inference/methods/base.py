@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
+import jax
 import numpy as np
 
 from hsm.core.runtime import in_parallel, stack
 from hsm.inference.filters.base import Filter
 from hsm.inference.target import Point, Target
+
+T = TypeVar("T")
+
+_BLOCK = 50
 
 Progress = Callable[[str, int, int | None], None]
 """Is told the stage's name, the work done in it and, if that is known, the work in all."""
@@ -39,16 +44,31 @@ class Outcome:
     warnings: tuple[str, ...] = ()
 
 
+def run_chains(advance: Callable[[int], T], length: int, stage: str, settings: Settings) -> T:
+    """Call `advance(chain)` so many times for each chain, and give its results along the axes (chain, draw).
+
+    The chains meet after each short block, so progress is shown and an interrupt is prompt.
+    """
+
+    def block(count: int) -> T:
+        return stack(in_parallel(lambda chain: stack(advance(chain) for _ in range(count)), range(settings.chains)))
+
+    blocks = []
+    for done in range(0, length, _BLOCK):
+        settings.progress(stage, done, length)
+        blocks.append(block(min(_BLOCK, length - done)))
+    return joined(blocks)
+
+
+def joined(parts: list[T]) -> T:
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *parts)
+
+
 def points_at(target: Target, positions: np.ndarray, settings: Settings) -> Point:
     """Evaluate the target at positions along the axes (chain, draw)."""
-    done, total = 0, positions.shape[0] * positions.shape[1]
+    remaining, rngs = [iter(chain) for chain in positions], settings.rng.spawn(len(positions))
 
-    def of_chain(job: tuple[np.ndarray, np.random.Generator]) -> Point:
-        nonlocal done
-        points = []
-        for position in job[0]:
-            points.append(target.at(position, job[1]))
-            settings.progress("likelihood by unit", done := done + 1, total)
-        return stack(points)
+    def advance(chain: int) -> Point:
+        return target.at(next(remaining[chain]), rngs[chain])
 
-    return stack(in_parallel(of_chain, zip(positions, settings.rng.spawn(len(positions)), strict=True)))
+    return run_chains(advance, positions.shape[1], "likelihood by unit", replace(settings, chains=len(positions)))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-import jax
 import numpy as np
 import xarray as xr
 
 from hsm.core.arviz_versions import mixing
 from hsm.core.program import Program
+from hsm.inference.methods.base import joined
 
 T = TypeVar("T")
 
@@ -64,7 +64,3 @@ def until_converged(extend: Callable[[int], T], judge: Callable[[T], Mixing], fi
         more = min(max(length // 2, 1), most - length)
         chains, length = joined([chains, extend(more)]), length + more
     return chains
-
-
-def joined(parts: list[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *parts)

@@ -13,15 +13,14 @@ from blackjax.mcmc.hmc import HMCState
 
 from hsm.core.program import Program, values_at
 from hsm.core.random import Key, new_keys
-from hsm.core.runtime import compiled, in_parallel, stack
-from hsm.inference.methods.base import Settings
-from hsm.inference.methods.convergence import Mixing, joined, until_converged
+from hsm.core.runtime import compiled
+from hsm.inference.methods.base import Settings, run_chains
+from hsm.inference.methods.convergence import Mixing, until_converged
 from hsm.inference.methods.pilot import gradient
 
 _ACCEPTANCES = (0.85, 0.95, 0.99)  # each is tried if the one before it gave divergences
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the scaling is learned in the middle two
 _DRAWS, _MOST_DRAWS = 500, 2000
-_BLOCK = 25
 _PRIOR_WEIGHT = 10  # in draws for each parameter, of the old scaling against a window's
 
 
@@ -89,19 +88,12 @@ class Chains:
         tuner = _first_tuner(self.step_size)
         carries = [(self.scaling.state(vector, *gradient(self.density, vector)), tuner) for vector in self.vectors]
 
-        def advance(chain: int, count: int) -> Any:
-            records = []
-            for key in new_keys(self.rngs[chain], count):
-                carries[chain], record = _transition(self.density, self.scaling, carries[chain], acceptance or 0.0, key)
-                records.append(record)
-            return stack(records)
+        def advance(chain: int) -> dict[str, np.ndarray]:
+            key = new_keys(self.rngs[chain])
+            carries[chain], record = _transition(self.density, self.scaling, carries[chain], acceptance or 0.0, key)
+            return record
 
-        blocks = []
-        for done in range(0, length, _BLOCK):
-            self.settings.progress(stage, done, length)
-            count = min(_BLOCK, length - done)
-            blocks.append(stack(in_parallel(lambda chain, n=count: advance(chain, n), range(len(carries)))))
-        draws = joined(blocks)
+        draws = run_chains(advance, length, stage, self.settings)
         self.vectors = draws["vector"][:, -1]
         if acceptance:
             self.step_size = float(np.exp(np.mean([tuner.log_step_size_avg for _, tuner in carries])))

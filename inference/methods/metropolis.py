@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,8 @@ class Proposal(NamedTuple):
 
 class Moved(NamedTuple):
     point: Point
-    accepted: bool
-    independent: bool
+    accepted: Any
+    independent: Any
 
 
 def move(target: Target, point: Point, proposal: Proposal, rng: np.random.Generator, power: float = 1.0) -> Moved:

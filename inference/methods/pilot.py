@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -64,10 +65,10 @@ def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[P
                 "log of 0 in the model, or use method='pmmh', which needs no gradient"
             )
         settings.progress("finding the mode", 0, None)
-        summit = maximise(lambda v, t=target: gradient(t, v), vector, np.append(spread, traits + 1), steps=100)
+        summit = maximise(partial(gradient, target), vector, np.append(spread, traits + 1), steps=100)
         position = summit.position[:size]
         target = target.anchored(position, settings.rng)
-    columns = curvature(lambda v: gradient(target, v), np.append(position, traits), size)
+    columns = curvature(partial(gradient, target), np.append(position, traits), size)
     precision = columns[:size] - columns[size:].T @ columns[size:]
     pilot = Pilot(target, position, _factor(precision, spread))
     return retuned(pilot, filter, settings), -columns[size:]

@@ -5,17 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from hsm.core.program import Program, values_at
-from hsm.core.runtime import in_parallel, stack
 from hsm.inference.filters.base import Filter
-from hsm.inference.methods.base import Outcome, Settings
-from hsm.inference.methods.convergence import Mixing, joined, until_converged
+from hsm.inference.methods.base import Outcome, Settings, run_chains
+from hsm.inference.methods.convergence import Mixing, until_converged
 from hsm.inference.methods.metropolis import Moved, Proposal, adapted, move
 from hsm.inference.methods.pilot import by_population
 from hsm.inference.tuning import audit, tuned
 
 _WARMUP, _WINDOWS = 600, 3
 _DRAWS, _MOST_DRAWS = 1000, 10_000
-_BLOCK = 50
 
 
 def pmmh(program: Program, filter: Filter, settings: Settings) -> Outcome:
@@ -25,20 +23,13 @@ def pmmh(program: Program, filter: Filter, settings: Settings) -> Outcome:
     rngs = rng.spawn(settings.chains)
     points = [target.at(position, rng) for position in pilot.draws(settings.chains, rng)]
 
-    def advance(chain: int, count: int) -> Moved:
-        moves = []
-        for _ in range(count):
-            moves.append(move(target, points[chain], proposal, rngs[chain]))
-            points[chain] = moves[-1].point
-        return stack(moves)
+    def advance(chain: int) -> Moved:
+        moved = move(target, points[chain], proposal, rngs[chain])
+        points[chain] = moved.point
+        return moved
 
     def run(length: int, stage: str = "sampling") -> Moved:
-        blocks = []
-        for done in range(0, length, _BLOCK):
-            settings.progress(stage, done, length)
-            count = min(_BLOCK, length - done)
-            blocks.append(stack(in_parallel(lambda chain, n=count: advance(chain, n), range(settings.chains))))
-        return joined(blocks)
+        return run_chains(advance, length, stage, settings)
 
     for window in range(_WINDOWS):
         moves = run(max((settings.warmup or _WARMUP) // _WINDOWS, 1), f"warm-up {window + 1}/{_WINDOWS}")

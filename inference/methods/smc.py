@@ -78,7 +78,7 @@ def _moved(
     for _ in range(_MOST_SWEEPS):
         proposal = proposal.fitted(np.array([point.position for point in points]), old_weight=1)
         moves = [move(target, point, proposal, rng, power) for point in points]
-        points, summary = [moved.point for moved in moves], stack(moved._replace(point=None) for moved in moves)
+        points, summary = [moved.point for moved in moves], stack(moves)
         proposal, unmoved = adapted(proposal, summary), unmoved * (1 - summary.accepted.mean())
         if unmoved < (_UNMOVED if power < 1 else _UNMOVED_AT_END):
             break

@@ -1,0 +1,1 @@
+"""Models, fleets and independent answers that several test files share."""
