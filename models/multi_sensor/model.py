@@ -1,0 +1,121 @@
+"""The declared model: given its fault mode, bend and life, a unit's features are linear and Gaussian."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from hsm.core.errors import ModelError
+from hsm.core.failure import State, Threshold
+from hsm.core.fleet import Fleet
+from hsm.core.primitive import state_space
+from hsm.core.steps import Step
+from hsm.models.built_in import BuiltIn, Options, Priors, Scales
+from hsm.models.multi_sensor.blocks import Blocks
+from hsm.models.multi_sensor.courses import BEND, LOG_LIFE
+from hsm.models.multi_sensor.curve import health
+from hsm.models.multi_sensor.learning import Learned, learn, restored, written
+
+_OVERDUE = "overdue"
+_LIFE_TOLERANCE = 0.002  # the share by which a life may disagree with a unit's known fate
+
+
+def multi_sensor(*, dimensions: int | None = None, modes: int | None = None) -> BuiltIn:
+    """Remaining life from any number of sensors, learned from units that failed, with no threshold.
+
+    The sensors are corrected for the operating conditions and reduced to a few features. These move from a unit's
+    own levels when new to its own levels at failure, as its `health` falls from 1 to 0. Each fault mode has one
+    Gaussian over those levels, the bend of the curve and the log of the life.
+
+    Args:
+        dimensions: How many features to keep. By default, the fewest that forecast held-out units well, up to 6.
+        modes: How many fault modes there are. By default chosen likewise, up to 4.
+    """
+    options = {"dimensions": dimensions, "modes": modes}
+    for name, count in options.items():
+        if count is not None and not (isinstance(count, int | np.integer) and count >= 1):
+            raise ModelError(f"{name} is {count!r}, but must be a whole number from 1 on, or None")
+    return BuiltIn("multi-sensor", _measure_scales, _declare, options, {}, extract=_extract)
+
+
+def _measure_scales(fleet: Fleet, options: Options) -> Scales:
+    return written(learn(fleet, **options))
+
+
+def _feature_names(learned: Learned) -> list[str]:
+    return [f"feature_{k + 1}" for k in range(learned.choice.dimensions)]
+
+
+def _extract(fleet: Fleet, scales: Scales) -> Fleet:
+    """A row for each block of readings.
+
+    Beside the features there is a sensor `overdue`, which always reads 0. Through it the filter learns that a unit's
+    life is no shorter than its age, and no longer once it has failed.
+    """
+    learned: Learned = restored(scales)
+    names, departures = _feature_names(learned), learned.baseline.departures(fleet)
+    blocks = Blocks.of(fleet, departures)
+    values, variances = learned.projection.features(blocks, departures)
+    kept = blocks.stop_row > blocks.first_row
+    last = blocks.stop_row[kept] - 1
+    unit = fleet.unit[last]
+    about = {f"block:{name}": column for name, column in zip(names, variances[kept].T, strict=True)} | {
+        "block:lag": (blocks.end - blocks.middle)[kept],
+        "block:failed": 1.0 * (fleet.failed[unit] & np.append(np.diff(unit) > 0, True)),
+    }
+    return replace(
+        fleet,
+        unit=unit,
+        time=fleet.time[last],
+        values=np.column_stack([values[kept], np.zeros(len(last))]),
+        sensors=(*names, _OVERDUE),
+        inputs={name: column[last] for name, column in fleet.inputs.items()} | about,
+    )
+
+
+def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> None:
+    learned: Learned = restored(scales)
+    names, (power, scatter, wander) = _feature_names(learned), learned.shape
+    if fleet.sensors != (*names, _OVERDUE):
+        raise ModelError("multi-sensor describes features of the readings, so give it to hsm.fit, with no threshold")
+    # With the axes reversed, a Cholesky factor draws the life, then the bend given the life, then the levels given both.
+    means = jnp.asarray(learned.modes.means)
+    factors = jnp.asarray(np.linalg.cholesky(learned.modes.covariances[:, ::-1, ::-1])[:, ::-1, ::-1])
+
+    def traits() -> dict[str, Any]:
+        mode = numpyro.sample("mode", dist.Categorical(jnp.asarray(learned.modes.shares)))
+        mean, factor = means[mode], factors[mode]
+        life = numpyro.sample("life", dist.LogNormal(mean[LOG_LIFE], factor[LOG_LIFE, LOG_LIFE]))
+        typical = mean[BEND] + factor[BEND, LOG_LIFE] / factor[LOG_LIFE, LOG_LIFE] * (jnp.log(life) - mean[LOG_LIFE])
+        return {"mode": mode, "life": life, "bend": numpyro.sample("bend", dist.Normal(typical, factor[BEND, BEND]))}
+
+    gains = learned.modes.covariances[:, :BEND, BEND:] @ np.linalg.inv(learned.modes.covariances[:, BEND:, BEND:])
+
+    def health_at(time: Any, traits: dict[str, Any]) -> Any:
+        return health(jnp.maximum(time, 0) / traits["life"], traits["bend"], power, jnp)
+
+    def start(traits: dict[str, Any]) -> State:
+        mode = traits["mode"]
+        unusual = jnp.array([traits["bend"], jnp.log(traits["life"])]) - means[mode, BEND:]
+        own = numpyro.sample("levels", dist.Normal(jnp.zeros(2 * len(names)), 1))
+        levels = means[mode, :BEND] + jnp.asarray(gains)[mode] @ unusual + factors[mode, :BEND, :BEND] @ own
+        return {"new": levels[: len(names)], "worn": levels[len(names) :], "health": jnp.ones(())}
+
+    def advance(state: State, step: Step) -> State:
+        drift = numpyro.sample("wander", dist.Normal(jnp.zeros(len(names)), 1)) * jnp.sqrt(wander * step.dt)
+        return {"new": state["new"] + drift, "worn": state["worn"] + drift, "health": health_at(step.time, step.traits)}
+
+    def measure(state: State, step: Step) -> dist.Distribution:
+        left = health_at(step.time - step.inputs["block:lag"], step.traits)
+        features = left * state["new"] + (1 - left) * state["worn"]
+        noise = jnp.sqrt(scatter * jnp.array([step.inputs[f"block:{name}"] for name in names]))
+        overdue = jnp.log(jnp.maximum(step.time / step.traits["life"], 1e-6))
+        overdue = jnp.where(step.inputs["block:failed"] > 0, overdue, jnp.maximum(overdue, 0))
+        return dist.Normal(jnp.append(features, overdue), jnp.append(noise, _LIFE_TOLERANCE))
+
+    state_space(fleet, start, advance, measure, traits=traits, fails=Threshold("health", below=0), exact=True)
