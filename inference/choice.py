@@ -8,14 +8,16 @@ from hsm.core.errors import ModelError
 from hsm.core.program import Program
 from hsm.inference.filters.base import Filter
 from hsm.inference.filters.grid import GridFilter
-from hsm.inference.filters.kalman import KalmanFilter
+from hsm.inference.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from hsm.inference.filters.particle import ParticleFilter
 from hsm.inference.methods import em, latent
 
 LATENT = "latent"
 """In place of a filter's name: no filter, so that NUTS samples the whole path."""
 
-FILTERS: dict[str, Filter] = {filter.name: filter for filter in (KalmanFilter(), GridFilter(), ParticleFilter())}
+FILTERS: dict[str, Filter] = {
+    filter.name: filter for filter in (KalmanFilter(), GridFilter(), ParticleFilter(), ExtendedKalmanFilter())
+}
 
 # For each method, its filters from best to worst.
 _PAIRS = {
@@ -26,11 +28,14 @@ _PAIRS = {
     "em": ("kalman", "particle"),
 }
 METHODS = tuple(_PAIRS)
+# An approximation, so never a default. It serves the methods that the grid does.
+_ON_REQUEST = "extended"
 
 _MERITS = {
     "kalman": "the model is linear and Gaussian, so the Kalman filter serves it",
     "grid": "the model has one continuous state, so the grid filter serves it",
     "particle": "the particle filter serves every model",
+    _ON_REQUEST: "the extended Kalman filter was asked for",
     LATENT: "the model is continuous, so NUTS can sample its whole latent path",
 }
 
@@ -77,10 +82,11 @@ def _name(filter: Filter | str, names: list[str]) -> str:
 
 
 def _refusal(program: Program, method: str, name: str) -> str | None:
-    if name not in _PAIRS[method]:
+    if ("grid" if name == _ON_REQUEST else name) not in _PAIRS[method]:
         why = {
             "particle": "it needs a gradient, which a particle filter's estimate lacks",
             "grid": "it needs paths with a density, which paths on a grid lack",
+            _ON_REQUEST: "it needs paths from the model's own smoother, not an approximate one",
             LATENT: "only NUTS samples the latent path",
         }
         return f"{method} cannot use {name!r}: {why[name]}"

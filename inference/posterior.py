@@ -14,7 +14,7 @@ from hsm.core.program import Program, prior_positions, values_at
 from hsm.core.simulation import replicate
 from hsm.inference.choice import FILTERS, LATENT, Choice
 from hsm.inference.filters.base import Filter
-from hsm.inference.filters.kalman import KalmanFilter
+from hsm.inference.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from hsm.inference.methods.base import Outcome, Settings
 from hsm.inference.methods.convergence import Mixing
 from hsm.inference.methods.em import em
@@ -82,6 +82,8 @@ def infer(program: Program, choice: Choice, settings: Settings) -> Posterior:
     if "diverging" in outcome.stats:
         diagnostics["divergences"] = outcome.stats["diverging"].sum()
     approximations = [_APPROXIMATIONS[choice.method]] if choice.method in _APPROXIMATIONS else []
+    if isinstance(outcome.filter, ExtendedKalmanFilter):
+        approximations.append("the extended Kalman filter treats each step as straight, and each belief as Gaussian")
     if isinstance(outcome.filter, KalmanFilter) and program.outline.has_hazard:
         approximations.append("the Kalman filter approximates the hazard, by matching a Gaussian after each step")
     settings.progress("predictive draws", 0, None)

@@ -67,20 +67,20 @@ def draw_trace(axes: Axes, draws: np.ndarray, diverging: np.ndarray, colours: Se
     if is_legacy():
         density = axes.inset_axes((0, 0, 1, 1))  # this version always draws one beside the trace
         options = {"compact": False, "chain_prop": {"color": colours}, "trace_kwargs": line}
-        _legacy_plot("plot_trace", data, axes=np.array([[density, axes]]), **options)
+        _plot("plot_trace", data, axes=np.array([[density, axes]]), show=False, **options)
         density.remove()
     else:
-        arviz().plot_trace(data, plot_collection=_collection(axes, draws, colours), visuals={"trace": line})
+        _plot("plot_trace", data, plot_collection=_collection(axes, draws, colours), visuals={"trace": line})
 
 
 def draw_ranks(axes: Axes, draws: np.ndarray, colours: Sequence[str]) -> None:
     """ArviZ's rank plot of one scalar along (chain, draw). `how_to_read_ranks` says which kind that is."""
     data = container({"posterior": _chains("value", draws)})
     if is_legacy():
-        _legacy_plot("plot_rank", data, ax=axes, colors=colours, bins=16, ref_line_kwargs={"linewidth": 0.6})
+        _plot("plot_rank", data, ax=axes, colors=colours, bins=16, ref_line_kwargs={"linewidth": 0.6}, show=False)
     else:
         visuals = {"ecdf_lines": {"linewidth": 1}}
-        arviz().plot_rank(data, plot_collection=_collection(axes, draws, colours), visuals=visuals)
+        _plot("plot_rank", data, plot_collection=_collection(axes, draws, colours), visuals=visuals)
 
 
 def how_to_read_ranks() -> str:
@@ -89,10 +89,11 @@ def how_to_read_ranks() -> str:
     return "Each chain's ranks among all the draws should be uniform, which keeps its line near the middle."
 
 
-def _legacy_plot(name: str, data: Any, **options: Any) -> None:
+def _plot(name: str, data: Any, **options: Any) -> None:
+    """Call an ArviZ plot, without the warnings on ArviZ's own use of Matplotlib (0.23) and xarray (1)."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Passing a dict or None as alias_mapping")  # from inside ArviZ 0.23
-        getattr(arviz(), name)(data, backend="matplotlib", show=False, **options)
+        warnings.filterwarnings("ignore", "Passing a dict or None as alias_mapping|Dataset.to_array is deprecated")
+        getattr(arviz(), name)(data, backend="matplotlib", **options)
 
 
 def _chains(name: str, values: np.ndarray) -> xr.Dataset:

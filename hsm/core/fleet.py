@@ -132,6 +132,12 @@ class Fleet:
         return pd.DataFrame(columns)
 
 
+def checked_fleet(fleet: object) -> Fleet:
+    if not isinstance(fleet, Fleet):
+        raise DataError(f"expected a Fleet, from hsm.read_fleet or Fleet.from_frame, not {type(fleet).__name__}")
+    return fleet
+
+
 def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
 

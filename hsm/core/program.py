@@ -17,7 +17,7 @@ import numpyro
 from hsm.core import sites
 from hsm.core.declaration import Declaration
 from hsm.core.errors import HsmError, ModelError
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, checked_fleet
 from hsm.core.primitive import interpreted_by
 from hsm.core.random import Key, Stream, new_keys
 from hsm.core.runtime import TRACING, compiled, precise, stack, take
@@ -167,9 +167,7 @@ def _bind(model: Model, fleet: Fleet) -> Program:
 
 def bind(model: Model, fleet: Fleet) -> Program:
     """The program of a model and a fleet. Repeated calls with the same two do not trace the model again."""
-    if not isinstance(fleet, Fleet):
-        raise ModelError(f"expected a Fleet, from hsm.read_fleet or Fleet.from_frame, not {type(fleet).__name__}")
-    return _bind(model, fleet)
+    return _bind(model, checked_fleet(fleet))
 
 
 def prior_positions(program: Program, count: int, rng: np.random.Generator) -> np.ndarray:

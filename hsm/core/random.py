@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import lax
+from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike
 
 from hsm.core.distributions import InverseGaussian, unwrapped
@@ -35,8 +36,13 @@ def new_keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 def fold(key: Key, data: ArrayLike) -> Key:
-    """A new key for each value of `data`."""
-    return jnp.stack(threefry(key, data, _FOLD), axis=-1)
+    """A new key for each value of `data`.
+
+    This is JAX's own Threefry, which stays a loop. Chains of the unrolled one fuse into code that takes XLA minutes.
+    """
+    counter = jnp.asarray(data, jnp.uint32)
+    words = jnp.broadcast_arrays(*jnp.asarray(key), counter, np.uint32(_FOLD))
+    return jnp.stack(threefry2x32_p.bind(*words), axis=-1)
 
 
 def threefry(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[jax.Array, jax.Array]:

@@ -80,6 +80,12 @@ class Sensors:
         """The sensors' scales, or the factor of their covariance."""
         return self.distributions[0].scale_tril if self._correlated else self._joined("scale")
 
+    @property
+    def degrees(self) -> jax.Array:
+        """For Student-t sensors their degrees of freedom, and for Gaussian ones a number that is as good as infinite."""
+        parts = zip(self.distributions, self._parts, strict=True)
+        return jnp.concatenate([jnp.broadcast_to(getattr(base, "df", 1e6), size) for base, (_, size) in parts])
+
     def whiten(self, reading: jax.Array, vectors: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Rescale `vectors`, a row a sensor, so that Gaussian noise is standard and missing sensors give 0.
 

@@ -19,7 +19,9 @@ from hsm.core.runtime import select
 from hsm.core.steps import Rows
 from hsm.inference.filters.base import Draw, Filter, Unit
 from hsm.inference.quadrature import normal_rule
-from hsm.inference.structure import GAUSSIAN, Transition, standard_normal, structure_of
+from hsm.inference.structure import GAUSSIAN, Structure, Transition, standard_normal, structure_of
+
+_LOG_PRECISIONS = np.arange(-9.0, 2)
 
 
 class Gaussian(NamedTuple):
@@ -41,11 +43,9 @@ class KalmanFilter(Filter):
 
     def refusal(self, program: Program) -> str | None:
         structure = structure_of(program)
-        if structure.discrete:
-            return f"the state {structure.discrete[0]!r} is discrete"
+        if cause := _not_gaussian(structure):
+            return cause
         for title, part in (("start", structure.start), ("advance", structure.advance)):
-            if others := [*part.choices, *(name for name, family in part.families.items() if family not in GAUSSIAN)]:
-                return f"the site {others[0]!r} of `{title}` is not Gaussian"
             if not part.linear_gaussian:
                 return f"`{title}` is not linear in the state and its draws"
         return None if structure.direct else "`measure` is not Gaussian with a linear mean and a fixed spread"
@@ -76,6 +76,31 @@ class KalmanFilter(Filter):
         return select(row.dt > 0, self.draw(unit, smoothed, key), drawn)
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class ExtendedKalmanFilter(KalmanFilter):
+    """An approximate likelihood for smooth models with Gaussian draws, and Gaussian or Student-t readings.
+
+    Each step is linearised about the current mean, and the belief after a Student-t reading is matched by a
+    Gaussian. It suits models that are nearly straight across the belief's width, and is used only when asked for.
+    """
+
+    name: ClassVar[str] = "extended"
+
+    def refusal(self, program: Program) -> str | None:
+        structure = structure_of(program)
+        return _not_gaussian(structure) or (None if structure.bell_shaped else "`measure` is not Gaussian or Student-t")
+
+
+def _not_gaussian(structure: Structure) -> str | None:
+    if structure.discrete:
+        return f"the state {structure.discrete[0]!r} is discrete"
+    for title, part in (("start", structure.start), ("advance", structure.advance)):
+        if others := [*part.choices, *(name for name, family in part.families.items() if family not in GAUSSIAN)]:
+            return f"the site {others[0]!r} of `{title}` is not Gaussian"
+    return None
+
+
 def _as_vector(state: State) -> jax.Array:
     return ravel_pytree(state)[0]
 
@@ -100,21 +125,37 @@ def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]
     slopes = jax.jacfwd(lambda vector: unit.sensors(_as_state(unit, vector), row).location)(belief.mean)
     residuals, log_scale = sensors.whiten(row.reading, jnp.nan_to_num(row.reading) - sensors.location)
 
-    def absorb(shifted: Gaussian, sensor: tuple[jax.Array, jax.Array]) -> tuple[Gaussian, jax.Array]:
-        slope, residual = sensor[0][None], sensor[1]
-        spread = times(shifted.covariance, slope.T)
-        variance = times(slope, spread)[0, 0] + 1
-        gain, residual = spread / variance, residual - times(slope, shifted.mean)[0]
+    def absorb(shifted: Gaussian, sensor: tuple[jax.Array, ...]) -> tuple[Gaussian, jax.Array]:
+        slope, spread = sensor[0][None], times(shifted.covariance, sensor[0][:, None])
+        variance, residual = times(slope, spread)[0, 0], sensor[1] - times(slope, shifted.mean)[0]
+        gain = spread / (variance + 1)
         kept = jnp.eye(len(gain)) - gain * slope
         covariance = times(times(kept, shifted.covariance), kept.T) + gain * gain.T
-        absorbed = Gaussian(shifted.mean + gain[:, 0] * residual, (covariance + covariance.T) / 2)
-        return absorbed, residual**2 / variance + jnp.log(variance)
+        pull, misfit = residual / (variance + 1), residual**2 / (variance + 1) + jnp.log(variance + 1)
+        if not sensors.is_gaussian:
+            misfit, pull, firmness = _heavy_tailed(residual, variance, sensor[2])
+            covariance += (1 / (variance + 1) - firmness) * spread * spread.T
+        return Gaussian(shifted.mean + spread[:, 0] * pull, (covariance + covariance.T) / 2), misfit
 
-    whitened = sensors.whiten(row.reading, slopes)[0], residuals
-    centred = belief._replace(mean=jnp.zeros_like(belief.mean))
+    seen, centred = ~jnp.isnan(row.reading), belief._replace(mean=jnp.zeros_like(belief.mean))
+    whitened = sensors.whiten(row.reading, slopes)[0], residuals, sensors.degrees
     shifted, misfits = jax.lax.scan(absorb, centred, whitened, unroll=len(residuals) <= 4)
-    constant = (~jnp.isnan(row.reading)).sum() * np.log(2 * np.pi)
-    return shifted._replace(mean=belief.mean + shifted.mean), -(misfits.sum() + constant) / 2 - log_scale
+    log_likelihood = -jnp.where(seen, misfits + np.log(2 * np.pi), 0).sum() / 2 - log_scale
+    return shifted._replace(mean=belief.mean + shifted.mean), log_likelihood
+
+
+def _heavy_tailed(residual: jax.Array, variance: jax.Array, degrees: jax.Array) -> tuple[jax.Array, ...]:
+    """For Student-t noise: the misfit, and the slope and curvature of the log density in the predicted reading.
+
+    The noise is a mixture of Gaussians whose precision has a gamma distribution. Mix over its log.
+    """
+    logs = _LOG_PRECISIONS * jnp.minimum(2 / jnp.sqrt(degrees), 1)
+    precisions = 1 / (variance + jnp.exp(-logs))
+    log_shares = jax.nn.log_softmax(degrees / 2 * (logs - jnp.expm1(logs)))
+    log_shares += (jnp.log(precisions) - residual**2 * precisions) / 2
+    shares = jax.nn.softmax(log_shares)
+    mean = shares @ precisions
+    return -2 * jax.nn.logsumexp(log_shares), residual * mean, mean - residual**2 * (shares @ (precisions - mean) ** 2)
 
 
 def _reweigh(unit: Unit, belief: Gaussian, log_weight: Callable[..., Any], row: Rows) -> tuple[Gaussian, jax.Array]:

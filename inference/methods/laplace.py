@@ -7,12 +7,12 @@ import numpy as np
 from hsm.core.program import Program, values_at
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Outcome, Settings, points_at
-from hsm.inference.methods.optimiser import curvature, maximise
+from hsm.inference.methods.optimiser import maximise
 from hsm.inference.methods.pilot import by_gradient, gradient
 from hsm.inference.tuning import audit
 
-_DRAWS = 250
-_LEAST_EFFICIENCY = 0.25
+_DRAWS = 128
+_MOST_MISFIT = 1.0
 
 
 def laplace(program: Program, filter: Filter, settings: Settings) -> Outcome:
@@ -24,24 +24,24 @@ def laplace(program: Program, filter: Filter, settings: Settings) -> Outcome:
         value, slope = gradient(target, pilot.mean + pilot.factor @ noise)
         return value, pilot.factor.T @ slope
 
-    summit = maximise(standardised, np.zeros(size))
-    precision = curvature(standardised, summit.position, size)
-    values, vectors = np.linalg.eigh((precision + precision.T) / 2)
+    settings.progress("refining the mode", 0, None)
+    summit = maximise(standardised, np.zeros(size), steps=100)
     mode = pilot.mean + pilot.factor @ summit.position
     noise = settings.rng.standard_normal((settings.chains, settings.draws or _DRAWS, size))
-    positions = mode + noise @ (pilot.factor @ vectors / np.sqrt(np.where(values > 0, values, 1))).T
+    positions = mode + noise @ pilot.factor.T
     points = points_at(target, positions, settings)
     facts, warnings = audit(target, positions, settings.rng)
 
-    weights = np.exp((log_ratios := points.log_posterior + (noise**2).sum(axis=-1) / 2) - log_ratios.max())
-    efficiency = weights.mean() ** 2 / (weights**2).mean()
-    if not summit.reached or values.min() <= 0:
+    # How far the posterior's log density falls short of the Gaussian's at a typical draw, for each parameter.
+    shortfalls = target.at(mode, settings.rng).log_posterior - (noise**2).sum(axis=-1) / 2 - points.log_posterior
+    misfit = np.median(np.abs(shortfalls)) / size
+    if not summit.reached:
         warnings += ("the optimiser has not converged to a peak. Try tighter priors, `init`, or method 'nuts'",)
-    elif efficiency < _LEAST_EFFICIENCY:
+    elif misfit > _MOST_MISFIT:
         warnings += (
-            f"the posterior is far from its Laplace approximation, whose draws are {efficiency:.0%} efficient as an "
-            "importance sample. Use method 'nuts'",
+            f"the posterior is far from its Laplace approximation: their log densities differ by {misfit:.2g} for each "
+            "parameter. Use method 'nuts'",
         )
     found = {name: value.tolist() for name, value in values_at(program, mode).items()}
     stats = {"lp": points.log_posterior}
-    return Outcome(points, target.filter, stats, facts | {"mode": found, "laplace_efficiency": efficiency}, warnings)
+    return Outcome(points, target.filter, stats, facts | {"mode": found, "laplace_misfit": misfit}, warnings)

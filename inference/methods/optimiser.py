@@ -16,7 +16,7 @@ Objective = Callable[[np.ndarray], tuple[Any, np.ndarray]]
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=20)
 _LONGEST_STEP = 2.0
-_NEGLIGIBLE_GAIN = 1e-5
+_NEGLIGIBLE_GAIN = 1e-4
 
 
 class Summit(NamedTuple):

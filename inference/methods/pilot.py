@@ -65,9 +65,11 @@ def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[P
                 "log of 0 in the model, or use method='pmmh', which needs no gradient"
             )
         settings.progress("finding the mode", 0, None)
-        summit = maximise(partial(gradient, target), vector, np.append(spread, traits + 1), steps=100)
+        summit = maximise(partial(gradient, target), vector, np.append(spread, traits + 1), steps=150)
         position = summit.position[:size]
         target = target.anchored(position, settings.rng)
+        if summit.reached and (np.abs(position - vector[:size]) < 0.05 * spread).all():
+            break
     columns = curvature(partial(gradient, target), np.append(position, traits), size)
     precision = columns[:size] - columns[size:].T @ columns[size:]
     pilot = Pilot(target, position, _factor(precision, spread))

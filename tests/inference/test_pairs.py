@@ -13,7 +13,13 @@ import hsm
 from hsm.inference import GridFilter, ParticleFilter
 
 FLEET = gamma_fleet(0.5, 0.1, 0.2, units=3, readings=5)
-FILTERS = {"kalman": "kalman", "grid": GridFilter(16), "particle": ParticleFilter(64), "latent": "latent"}
+FILTERS = {
+    "kalman": "kalman",
+    "grid": GridFilter(16),
+    "particle": ParticleFilter(64),
+    "latent": "latent",
+    "extended": "extended",
+}
 
 
 def level_and_slope():
@@ -40,7 +46,7 @@ MODELS = {
 
 def cells():
     lines = (Path(__file__).parents[2] / "docs" / "inference.md").read_text().splitlines()
-    rows = [[cell.strip(" `") for cell in line.strip("|").split("|")] for line in lines if line.startswith("|")]
+    rows = [[cell.strip(" `") for cell in line[1:-1].split("|")] for line in lines if line.startswith("|")]
     filters = next(row[1:] for row in rows if row[0] == "Model")
     for row in rows:
         if (model := row[0].split("`")[0]) in MODELS:

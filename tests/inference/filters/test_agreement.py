@@ -15,7 +15,7 @@ from support.checks import assert_unbiased, fleet_of
 from support.wear import gamma_fleet, gamma_wear, random_walk, walk_covariance
 
 import hsm
-from hsm.inference import GridFilter, KalmanFilter, ParticleFilter
+from hsm.inference import ExtendedKalmanFilter, GridFilter, KalmanFilter, ParticleFilter
 
 
 def assert_agrees(model, fleet, params, filter, truth, tolerance=1e-4):
@@ -88,15 +88,17 @@ def test_modes_give_the_sum_over_all_their_sequences(filter):
     assert_agrees(model, fleet_of(times, readings), {}, filter, logsumexp(terms), tolerance=1e-3)
 
 
-@pytest.mark.parametrize("filter", [GridFilter(128), ParticleFilter(512)])
-def test_heavy_tailed_readings_with_an_outlier_give_the_brute_force_integral(filter):
+@pytest.mark.parametrize(
+    ("filter", "tolerance"), [(GridFilter(128), 0.01), (ParticleFilter(512), 0), (ExtendedKalmanFilter(), 0.1)]
+)
+def test_heavy_tailed_readings_with_an_outlier_give_the_brute_force_integral(filter, tolerance):
     readings, x = np.array([0.3, 6.0, 0.1]), np.linspace(-9, 9, 1201)
     density = stats.norm.pdf(x, 0, 0.5)
     for reading in readings:
         weighed = density * stats.t.pdf(reading, 3, x, 0.2) * (x[1] - x[0])
         density = stats.norm.pdf(x[:, None], x, 0.5) @ weighed
     model = random_walk(measure=lambda x: dist.StudentT(3.0, x, 0.2))
-    assert_agrees(model, fleet_of([1, 2, 3], readings), {}, filter, np.log(weighed.sum()), tolerance=0.01)
+    assert_agrees(model, fleet_of([1, 2, 3], readings), {}, filter, np.log(weighed.sum()), tolerance)
 
 
 @pytest.mark.parametrize("filter", [KalmanFilter(), GridFilter(), ParticleFilter(256)])

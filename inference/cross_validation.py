@@ -1,0 +1,51 @@
+"""A quick score of how well a model predicts units that it has not seen, from modes instead of draws."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hsm.core.program import Program
+from hsm.inference.filters.base import Filter
+from hsm.inference.methods.base import Settings
+from hsm.inference.methods.optimiser import maximise
+from hsm.inference.methods.pilot import by_gradient, gradient
+
+_FOLDS, _STEPS = 4, 12
+
+
+class HeldOut(NamedTuple):
+    by_unit: np.ndarray
+    """Each unit's log likelihood at the mode that the other folds give."""
+    mode: np.ndarray
+    """With all units."""
+
+
+def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
+    """A fold is left out by silencing its rows, so nothing is compiled again, and each climb starts near its top."""
+    pilot, _ = by_gradient(program, filter, settings)
+    target, size = pilot.target, len(pilot.mean)
+    folds, by_unit = np.arange(target.units) % _FOLDS, np.empty(target.units)
+
+    def mode_without(left_out: np.ndarray) -> np.ndarray:
+        rows = target.rows._replace(live=target.rows.live & ~left_out[:, None])
+        rows = rows._replace(reading=np.where(rows.live[..., None], rows.reading, np.nan))
+        kept = ~left_out[:, None, None]
+        anchors = target.anchors._replace(
+            slope=target.anchors.slope * kept, precision=target.anchors.precision * kept[..., None]
+        )
+        rest = replace(target, rows=rows, anchors=anchors)
+
+        def standardised(noise: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slope = gradient(rest, np.append(pilot.mean + pilot.factor @ noise[:size], noise[size:]))
+            return value, np.append(pilot.factor.T @ slope[:size], slope[size:])
+
+        summit = maximise(standardised, np.zeros(size + target.units * target.trait_size), steps=_STEPS)
+        return pilot.mean + pilot.factor @ summit.position[:size]
+
+    for fold in np.unique(folds):
+        settings.progress("scoring held-out units", int(fold), _FOLDS)
+        by_unit[folds == fold] = target.at(mode_without(folds == fold), settings.rng).by_unit[folds == fold]
+    return HeldOut(by_unit, pilot.mean)
