@@ -2,7 +2,17 @@
 
 from hsm.models.hidden_gamma import hidden_gamma
 from hsm.models.inverse_gaussian import inverse_gaussian
+from hsm.models.learned_path import learned_path
 from hsm.models.linear_gaussian import LinearSystem, linear_gaussian
+from hsm.models.multi_sensor import multi_sensor
 from hsm.models.wiener import wiener
 
-__all__ = ["LinearSystem", "hidden_gamma", "inverse_gaussian", "linear_gaussian", "wiener"]
+__all__ = [
+    "LinearSystem",
+    "hidden_gamma",
+    "inverse_gaussian",
+    "learned_path",
+    "linear_gaussian",
+    "multi_sensor",
+    "wiener",
+]

@@ -54,13 +54,15 @@ class BuiltIn:
     options: Options
     overrides: Mapping[str, Prior]
     scales: Scales | None = None
+    inference: tuple[str, str] | None = None
+    """The method and filter to use when the user names neither."""
     extract: Callable[[Fleet, Scales], Fleet] | None = None
     """For a model that is declared on features of the readings: the same units, with those as their sensors."""
 
     def __post_init__(self) -> None:
         for name, prior in self.overrides.items():
-            if not isinstance(prior, dist.Distribution | int | float):
-                raise ModelError(f"{self.name} takes {name!r} as a prior, so it must be a distribution or a number")
+            if not isinstance(prior, dist.Distribution | int | float) or isinstance(prior, bool):
+                raise ModelError(f"{self.name} has no option {name!r}; a prior would be a distribution or a number")
 
     def __call__(self, fleet: Fleet) -> None:
         priors = Priors(self.overrides)

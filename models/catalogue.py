@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -15,12 +16,16 @@ from hsm.core.program import Model
 from hsm.models.built_in import BuiltIn, Prior
 from hsm.models.hidden_gamma import hidden_gamma
 from hsm.models.inverse_gaussian import inverse_gaussian
+from hsm.models.learned_path import learned_path
+from hsm.models.multi_sensor import multi_sensor
 from hsm.models.wiener import wiener
 
 MODELS: dict[str, Callable[..., BuiltIn]] = {
     "hidden-gamma": hidden_gamma,
     "wiener": wiener,
     "inverse-gaussian": inverse_gaussian,
+    "learned-path": learned_path,
+    "multi-sensor": multi_sensor,
 }
 
 # The only priors that a fit file can name: loading never looks a name up anywhere else.
@@ -35,7 +40,11 @@ _FAMILIES = {
 
 def named(name: str, **options: Any) -> BuiltIn:
     if name not in MODELS:
-        raise ModelError(f"there is no model {name!r}; the models are {', '.join(MODELS)}, or FILE.py:FUNCTION")
+        raise ModelError(f"there is no model {name!r}; the models are auto, {', '.join(MODELS)}, or FILE.py:FUNCTION")
+    try:
+        inspect.signature(MODELS[name]).bind(**options)
+    except TypeError as error:
+        raise ModelError(f"{name} {error}") from None
     return MODELS[name](**options)
 
 

@@ -27,6 +27,12 @@ class Modes(NamedTuple):
     means: np.ndarray
     covariances: np.ndarray
 
+    def widened(self, factor: float) -> Modes:
+        """With the same lives, but courses that vary more for a given life."""
+        link = self.covariances[:, :, LOG_LIFE:]
+        along = link @ link.mT / link[:, LOG_LIFE:]
+        return self._replace(covariances=along + factor * (self.covariances - along))
+
 
 class Courses(NamedTuple):
     """Gaussian beliefs along (unit, mode). A unit's weights add up to its likelihood, but for a constant."""

@@ -55,7 +55,7 @@ def learn(fleet: Fleet, dimensions: int | None, modes: int | None) -> Learned:
         baseline,
         projection._replace(weights=projection.weights[:, :kept]),
         Shape(shape.power, widening * shape.scatter[:kept], widening * shape.wander[:kept]),
-        found._replace(covariances=widening * found.covariances),
+        found.widened(widening),
     )
 
 

@@ -83,28 +83,28 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
     names, (power, scatter, wander) = _feature_names(learned), learned.shape
     if fleet.sensors != (*names, _OVERDUE):
         raise ModelError("multi-sensor describes features of the readings, so give it to hsm.fit, with no threshold")
-    # With the axes reversed, a Cholesky factor draws the life, then the bend given the life, then the levels given both.
+    shares = jnp.asarray(learned.modes.shares)
     means = jnp.asarray(learned.modes.means)
+    # An upper triangular factor draws the life, then the bend given the life, then the levels given both.
     factors = jnp.asarray(np.linalg.cholesky(learned.modes.covariances[:, ::-1, ::-1])[:, ::-1, ::-1])
 
     def traits() -> dict[str, Any]:
-        mode = numpyro.sample("mode", dist.Categorical(jnp.asarray(learned.modes.shares)))
+        mode = numpyro.sample("mode", dist.Categorical(shares))
         mean, factor = means[mode], factors[mode]
         life = numpyro.sample("life", dist.LogNormal(mean[LOG_LIFE], factor[LOG_LIFE, LOG_LIFE]))
         typical = mean[BEND] + factor[BEND, LOG_LIFE] / factor[LOG_LIFE, LOG_LIFE] * (jnp.log(life) - mean[LOG_LIFE])
         return {"mode": mode, "life": life, "bend": numpyro.sample("bend", dist.Normal(typical, factor[BEND, BEND]))}
 
-    gains = learned.modes.covariances[:, :BEND, BEND:] @ np.linalg.inv(learned.modes.covariances[:, BEND:, BEND:])
-
     def health_at(time: Any, traits: dict[str, Any]) -> Any:
         return health(jnp.maximum(time, 0) / traits["life"], traits["bend"], power, jnp)
 
     def start(traits: dict[str, Any]) -> State:
-        mode = traits["mode"]
-        unusual = jnp.array([traits["bend"], jnp.log(traits["life"])]) - means[mode, BEND:]
+        mean, factor = means[traits["mode"]], factors[traits["mode"]]
+        by_life = (jnp.log(traits["life"]) - mean[LOG_LIFE]) / factor[LOG_LIFE, LOG_LIFE]
+        by_bend = (traits["bend"] - mean[BEND] - factor[BEND, LOG_LIFE] * by_life) / factor[BEND, BEND]
         own = numpyro.sample("levels", dist.Normal(jnp.zeros(2 * len(names)), 1))
-        levels = means[mode, :BEND] + jnp.asarray(gains)[mode] @ unusual + factors[mode, :BEND, :BEND] @ own
-        return {"new": levels[: len(names)], "worn": levels[len(names) :], "health": jnp.ones(())}
+        new, worn = jnp.split(mean[:BEND] + factor[:BEND] @ jnp.append(own, jnp.array([by_bend, by_life])), 2)
+        return {"new": new, "worn": worn, "health": jnp.ones(())}
 
     def advance(state: State, step: Step) -> State:
         drift = numpyro.sample("wander", dist.Normal(jnp.zeros(len(names)), 1)) * jnp.sqrt(wander * step.dt)

@@ -19,7 +19,7 @@ from hsm.models.multi_sensor.courses import (
 from hsm.models.multi_sensor.records import Records
 
 _ROUNDS = 30
-_PSEUDO_UNITS = 2.0
+_PSEUDO_UNITS = 4.0
 _LEAST_VARIANCE = 1e-6
 
 
@@ -33,6 +33,9 @@ def learn_modes(records: Records, count: int) -> Modes:
     for _ in range(_ROUNDS):
         courses = given_fate(records, given_readings(records, modes, guess))
         modes, guess = _matched(courses), towards(guess, courses.means)
+    # A new unit's course is Student's t, as the moments are estimates. This factor matches its 90% interval.
+    failures = np.maximum(modes.shares * records.failed.sum(), 3)[:, None, None]
+    modes = modes._replace(covariances=modes.covariances * (failures + 3) / (failures - 1))
     return Modes(*(field[np.argsort(-modes.shares)] for field in modes))
 
 

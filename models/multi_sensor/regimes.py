@@ -15,7 +15,7 @@ _OLD_WEIGHT = 1e-4  # older rows count only where no young one does
 _GAP = 0.05  # between regimes, as a share of an input's range
 _MOST_REGIMES, _ROWS_PER_TERM = 32, 10
 _MOST_DEGREE = 3
-_TRIAL_ROWS = 6000
+_FOLDS, _TRIAL_ROWS = 3, 6000
 _LEAST_GAIN = 0.02  # in a sensor's log variance on held-out units
 _ROUNDING = 1e-9
 
@@ -62,9 +62,9 @@ def learn_baseline(fleet: Fleet) -> Baseline:
     inputs, weights = _inputs(fleet), np.where(young, 1, _OLD_WEIGHT)
     terms, *others = _candidates(inputs, young.sum())
     if others:
-        trial = np.flatnonzero(young)
-        trial = np.random.default_rng(0).permutation(trial)[:_TRIAL_ROWS]
-        rows = inputs[trial], fleet.values[trial], fleet.unit[trial]
+        rng = np.random.default_rng(0)  # units are often numbered by their regime, so folds must not follow numbers
+        trial = rng.permutation(np.flatnonzero(young))[:_TRIAL_ROWS]
+        rows = inputs[trial], fleet.values[trial], rng.permutation(len(fleet))[fleet.unit[trial]] % _FOLDS
         errors = _held_out_errors(terms, *rows)
         for other in others:
             tried = _held_out_errors(other, *rows)
@@ -108,11 +108,11 @@ def _levels(column: np.ndarray) -> np.ndarray:
     return np.searchsorted(cuts, column, side="right")
 
 
-def _held_out_errors(terms: Terms, inputs: np.ndarray, values: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """The log mean squared error of each sensor that moves, predicting each third of the units from the rest."""
+def _held_out_errors(terms: Terms, inputs: np.ndarray, values: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """The log mean squared error of each sensor that moves, predicting each fold from the others."""
     values = values[:, _range(values) > 0]
     design, predicted = terms.design(inputs)[1], np.zeros_like(values)
-    for held in (unit % 3 == fold for fold in range(3)):
+    for held in (folds == fold for fold in range(_FOLDS)):
         predicted[held] = design[held] @ _regression(design, values, 1.0 * ~held)
     return np.log(_mean((values - predicted) ** 2, np.ones(len(values))) + (1e-6 * _range(values)) ** 2)
 

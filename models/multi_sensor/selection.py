@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from hsm.models.multi_sensor.courses import given_fate, inferred
+from hsm.models.multi_sensor.courses import LOG_LIFE, Courses, Modes, given_fate, inferred
 from hsm.models.multi_sensor.modes import learn_modes
 from hsm.models.multi_sensor.records import Records
 
@@ -23,7 +23,7 @@ class Choice(NamedTuple):
     dimensions: int
     modes: int
     widening: float
-    """The factor on every variance that makes up for what a finite fleet, and a simple curve, cannot show."""
+    """The factor on every variance but the life's. It makes up for what a simple curve cannot show."""
 
 
 class _Trial(NamedTuple):
@@ -63,10 +63,20 @@ def _trial(records: Records, dimensions: int, modes: int) -> _Trial:
             continue
         later = records.units(unit)
         earlier = later.until(ages[stop])
-        courses = inferred(earlier, learn_modes(records.units(folds != fold), modes))[0]
+        learned = learn_modes(records.units(folds != fold), modes)
+        courses = inferred(earlier, learned)[0]
         for row, widening in zip(scores, _WIDENINGS, strict=True):
-            wider = courses._replace(covariances=widening * courses.covariances)
+            wider = _tempered(courses, learned, widening)
             fate, survival = (logsumexp(given_fate(known, wider).log_weights, axis=1) for known in (later, earlier))
             np.add.at(row, unit, fate - survival)
     best = scores.sum(axis=1).argmax()
     return _Trial(Choice(dimensions, modes, float(_WIDENINGS[best])), scores[best])
+
+
+def _tempered(courses: Courses, modes: Modes, widening: float) -> Courses:
+    """The beliefs about the life alone, had the readings been so many times less telling."""
+    before, after = (1 / belief.covariances[..., LOG_LIFE, LOG_LIFE] for belief in (modes, courses))
+    precisions = before + (after - before) / widening
+    shifts = (courses.means - modes.means)[..., LOG_LIFE] * after / widening / precisions
+    means = modes.means[:, LOG_LIFE] + shifts
+    return Courses(courses.log_weights, means[..., None], 1 / precisions[..., None, None])
