@@ -1,8 +1,9 @@
 """The HTML report, and those of its plots that are of use alone."""
 
+from hsm.report.backtest_plot import plot_backtest
 from hsm.report.comparison_plots import plot_comparison
 from hsm.report.page import write_report
 from hsm.report.risk_plot import plot_risk
 from hsm.report.unit_plot import plot_unit
 
-__all__ = ["plot_comparison", "plot_risk", "plot_unit", "write_report"]
+__all__ = ["plot_backtest", "plot_comparison", "plot_risk", "plot_unit", "write_report"]

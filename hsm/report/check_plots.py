@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from hsm.core.fleet import Fleet
 from hsm.report import style
-from hsm.report.checks import Check
+from hsm.report.checks import Check, finite
 
 _MOST_PATHS, _MOST_AGES = 60, 24
 _STATISTICS = {
@@ -23,7 +23,7 @@ def paths_figure(fleet: Fleet, sensor: str, replicas: np.ndarray, shown: int | N
     """The real paths, or those of the replica `shown`, over the band of all replicas. Both get the same axes."""
     column = fleet.sensors.index(sensor)
     seen = ~np.isnan(fleet.values[:, column])
-    fleet, real, simulated = fleet.where(seen), fleet.values[seen, column], replicas[:, seen, column]
+    fleet, real, simulated = fleet.where(seen), fleet.values[seen, column], finite(replicas[:, seen, column])
     ages, band = _band(fleet.time, simulated)
     room = 0.5 * (np.ptp(real) or abs(real[0]) or 1)
     view = np.append(real, band.clip(real.min() - room, real.max() + room))
@@ -49,8 +49,7 @@ def statistic_figure(check: Check) -> Figure:
     low, high = min(values.min(), check.observed), max(values.max(), check.observed)
     margin = 0.04 * ((high - low) or abs(high) or 1)
     figure, axes = style.single(2.7, 1.0)
-    bins = {"bins": 24, "range": (low - margin, high + margin)}
-    axes.hist(values, histtype="stepfilled", color=style.FITTED, alpha=0.35, **bins)
+    axes.hist(values, 24, range=(low - margin, high + margin), histtype="stepfilled", color=style.FITTED, alpha=0.35)
     axes.axvline(check.observed, color=style.FAILURE if check.failed else style.INK, linewidth=1.6)
     axes.set_yticks([])
     axes.locator_params(axis="x", nbins=3, min_n_ticks=2)

@@ -6,17 +6,16 @@ statistics are made of quantiles, because simulated units run on past their fail
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import t as student
 
 from hsm.core.fleet import Fleet
-from hsm.prognosis.fit import Fit
 
 _FALSE_ALARMS = 0.01  # of each check, over all the sensors
-_FEWEST_INCREMENTS, _FEWEST_UNITS = 8, 3
+_FEWEST_READINGS, _FEWEST_UNITS = 8, 3
 _HUGE = 1e100
 
 
@@ -35,6 +34,10 @@ class Check:
         return float(np.mean(np.sign(self.replicated - self.observed)) + 1) / 2
 
     @property
+    def tail(self) -> float:
+        return min(self.p_value, 1 - self.p_value)
+
+    @property
     def surprise(self) -> float:
         """How far out the real fleet lies, in standard deviations as judged from that side of the simulated ones."""
         low, middle, high = np.quantile(self.replicated, [0.1, 0.5, 0.9])
@@ -46,22 +49,26 @@ class Check:
     @property
     def failed(self) -> bool:
         """Beyond nearly all the simulated fleets, and by far enough that their small number does not explain it."""
-        limit = student.isf(_FALSE_ALARMS / 2 / self.sensors_checked, len(self.replicated) - 1)
-        return min(self.p_value, 1 - self.p_value) < _FALSE_ALARMS and self.surprise > limit
+        freedom = len(self.replicated) / 4  # a scale from one side's quantiles is worth that few
+        limit = student.isf(_FALSE_ALARMS / 2 / self.sensors_checked, freedom)
+        return bool(self.tail < _FALSE_ALARMS and self.surprise > limit)
 
 
-def replicas(fit: Fit) -> np.ndarray:
-    """The simulated fleets along (replica, row, sensor). A reading that overflowed is huge, and no longer NaN."""
-    drawn = fit._saved.posterior.groups["posterior_predictive"]["readings"].to_numpy()
-    return np.nan_to_num(drawn.reshape(-1, *fit.fleet.values.shape), nan=_HUGE).clip(-_HUGE, _HUGE)
+def worst(checks: Iterable[Check]) -> Check:
+    return max(checks, key=lambda check: (check.failed, check.surprise))
 
 
-def predictive_checks(fit: Fit) -> list[Check]:
-    """Every check that the readings are enough for, on every sensor."""
-    fleet, simulated, checks = fit.fleet, replicas(fit), []
+def finite(replicas: np.ndarray) -> np.ndarray:
+    """A simulated reading that overflowed counts as huge."""
+    return np.nan_to_num(replicas, nan=_HUGE).clip(-_HUGE, _HUGE)
+
+
+def predictive_checks(fleet: Fleet, replicas: np.ndarray) -> list[Check]:
+    """Every check that the readings are enough for, on every sensor. `replicas` are along (replica, row, sensor)."""
+    checks = []
     for k, sensor in enumerate(fleet.sensors):
-        if (seen := ~np.isnan(fleet.values[:, k])).any():
-            fleets = np.vstack([fleet.values[seen, k], simulated[:, seen, k]])
+        if (seen := ~np.isnan(fleet.values[:, k])).sum() >= _FEWEST_READINGS:
+            fleets = np.vstack([fleet.values[seen, k], finite(replicas[:, seen, k])])
             for kind, values in _statistics(fleet.where(seen), fleets):
                 checks.append(Check(kind, sensor, values[0], values[1:], len(fleet.sensors)))
     return checks
@@ -78,7 +85,7 @@ def _statistics(schedule: Fleet, fleets: np.ndarray) -> Iterator[tuple[str, np.n
     yield "coverage", ((fleets >= ranked[cut]) & (fleets <= ranked[-1 - cut])).mean(axis=1)
 
     steps = np.flatnonzero((np.diff(schedule.unit) == 0) & (np.diff(time) > 0))
-    if len(steps) >= _FEWEST_INCREMENTS:
+    if len(steps) >= _FEWEST_READINGS:
         gaps, speeds = np.diff(time)[steps], rates(steps, steps + 1)
         yield "increments", _spread((speeds - np.median(speeds, axis=1, keepdims=True)) * gaps)
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hsm.core.fleet import Fleet
 from hsm.prognosis.comparison import Comparison
 from hsm.prognosis.fit import Fit
 from hsm.report import style
 from hsm.report.comparison_plots import lives_figure, plot_comparison
-from hsm.report.outlook import Outlook
+from hsm.report.outlook import Outlook, selected
 from hsm.report.parameter_plots import overlay_figure, scalars
 from hsm.report.style import Picture
 from hsm.report.urgency import by_urgency
@@ -35,7 +36,13 @@ class Contest:
 
     @classmethod
     def of(
-        cls, comparison: Comparison, fits: Mapping[str, Fit], best: Outlook, horizon: float | None, seed: int
+        cls,
+        comparison: Comparison,
+        fits: Mapping[str, Fit],
+        best: Outlook,
+        fleet: Fleet | None,
+        horizon: float | None,
+        seed: int,
     ) -> Contest:
         """`fits` are in the comparison's order, and `best` is the outlook of the first."""
         colours = dict(zip(fits, style.colours(len(fits)), strict=True))
@@ -46,7 +53,8 @@ class Contest:
         units, lives = [standing.unit for standing in urgent], {leader: urgent} if urgent and best.can_fail else {}
         for name in others:
             if urgent and fits[name].can_fail:
-                lives[name] = by_urgency(fits[name].predict(best.fleet.select(units), horizon=horizon, seed=seed))
+                forecast = fits[name].predict(selected(fits[name], fleet, units), horizon=horizon, seed=seed)
+                lives[name] = by_urgency(forecast)
         return cls(
             comparison=comparison,
             conclusion=conclusion(comparison),

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hsm.core.arviz_versions import summary
+from hsm.core.fleet import Fleet
 from hsm.prognosis.fit import Fit
 from hsm.report.check_plots import paths_figure, statistic_figure
-from hsm.report.checks import replicas
+from hsm.report.checks import predictive_checks, worst
 from hsm.report.parameter_plots import prior_figure, rank_figure, scalars, trace_figure
 from hsm.report.style import Picture
 from hsm.report.verdict import Verdict
-from hsm.report.wording import digits_for, number
+from hsm.report.wording import number, within
 
 _MOST_ROWS, _FEWEST_DRAWS = 60, 16
 _POINT_METHODS = ("em", "given")
@@ -59,7 +60,11 @@ class Diagnostics:
     @classmethod
     def of(cls, fit: Fit, most: int) -> Diagnostics:
         """Of more than `most` parameters, those that mixed worst are plotted."""
-        verdict, draws = Verdict.of(fit), {name: _as_chains(values) for name, values in scalars(fit).items()}
+        fleet, posterior = fit._program.fleet, fit._saved.posterior
+        replicas = posterior.groups["posterior_predictive"]["readings"].to_numpy().reshape(-1, *fleet.values.shape)
+        checks = predictive_checks(fleet, replicas)
+        verdict = Verdict.of(fit, checks)
+        draws = {name: _as_chains(values) for name, values in scalars(fit).items()}
         enough = all(values.shape[1] >= _FEWEST_DRAWS for values in draws.values())
         table = _summary(fit, draws, enough)
         if not draws:
@@ -74,6 +79,7 @@ class Diagnostics:
         priors = scalars(fit, "prior")
         parameters = [_parameter(fit, name, draws[name], priors[name]) for name in plotted[:most]]
         statistics = {finding.title: Picture.of(statistic_figure(finding.check)) for finding in verdict.findings}
+        paths = _paths(fleet, worst(checks).sensor, replicas) if checks else {}
         return cls(
             fit,
             verdict,
@@ -81,7 +87,7 @@ class Diagnostics:
             len(draws),
             parameters,
             omission,
-            _paths(fit, verdict),
+            paths,
             statistics,
         )
 
@@ -104,9 +110,7 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
             return "constant" if row["sd"] == 0 else "did not mix"
         if column in ("r_hat", "ess_bulk", "ess_tail"):
             return format(row[column], ".3f" if column == "r_hat" else ",.0f")
-        if column in ("sd", "mcse_mean"):
-            return number(row[column], 2)
-        return number(row[column], digits_for(row[column], row["sd"]) if "sd" in row else 5)
+        return within(row[column], row[column] if column == "mcse_mean" else row.get("sd", 0))
 
     headings = [_HEADINGS[column] for column in table] if "sd" in table else ["Value"]
     return pd.DataFrame([[cell(row, column) for column in table] for _, row in table.iterrows()], table.index, headings)
@@ -115,23 +119,18 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
 def _parameter(fit: Fit, name: str, draws: np.ndarray, prior: np.ndarray) -> Parameter:
     figures = {"Prior and posterior": prior_figure(prior, draws)}
     if fit.method in ("nuts", "pmmh"):
-        stats = fit._saved.posterior.groups.get("sample_stats", {})
+        stats = fit._saved.posterior.groups["sample_stats"]
         diverging = _as_chains(stats["diverging"].to_numpy()) if "diverging" in stats else np.zeros(draws.shape)
         figures["Trace"] = trace_figure(draws, diverging.astype(bool))
     if "rhat" in fit.diagnostics:
         figures["Ranks"] = rank_figure(draws)
     low, high = np.nanquantile(prior, [0.05, 0.95], method="inverted_cdf")
-    interval = " to ".join(number(end, digits_for(end, high - low)) for end in (low, high))
+    interval = " to ".join(
+        number(end) if high - low > 0.1 * abs(end) else within(end, high - low) for end in (low, high)
+    )
     return Parameter(name, interval, {title: Picture.of(figure) for title, figure in figures.items()})
 
 
-def _paths(fit: Fit, verdict: Verdict) -> dict[str, Picture]:
-    """The real fleet beside a simulated one, for the sensor that does worst."""
-    if not verdict.findings:
-        return {}
-    worst = max((finding.check for finding in verdict.findings), key=lambda check: (check.failed, check.surprise))
-    simulated = replicas(fit)
-    return {
-        title: Picture.of(paths_figure(fit.fleet, worst.sensor, simulated, shown))
-        for title, shown in (("The real fleet", None), ("One simulated fleet", 0))
-    }
+def _paths(fleet: Fleet, sensor: str, replicas: np.ndarray) -> dict[str, Picture]:
+    shown = {"The real fleet": None, "One simulated fleet": 0}
+    return {title: Picture.of(paths_figure(fleet, sensor, replicas, replica)) for title, replica in shown.items()}

@@ -58,13 +58,13 @@ def write_report(
     with progress_bar(progress) as report:
         report("forecasting for the report", 0, None)
         outlook = Outlook.of(best, fleet, horizon, seed, _MOST_UNITS)
-        contest = comparison and Contest.of(comparison, named, outlook, horizon, seed)
+        contest = comparison and Contest.of(comparison, named, outlook, fleet, horizon, seed)
         report("drawing the report", 0, None)
         most = int(np.clip(_MOST_PARAMETERS_IN_ALL // len(named), 2, _MOST_PARAMETERS))
         diagnostics = {name: Diagnostics.of(fit, most) for name, fit in named.items()}
         page = _template().render(best=best, contest=contest, units=Units.of(outlook), fits=diagnostics)
     with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace")
+        draft.write_text(page.lstrip(), encoding="utf-8", errors="replace")
 
 
 def _checked(
@@ -87,11 +87,7 @@ def _checked(
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("hsm.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=jinja2.PackageLoader("hsm.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     for phrase in (wording.counted, wording.listed, wording.number, wording.percent, wording.sentence):
         environment.filters[phrase.__name__] = phrase

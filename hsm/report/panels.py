@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hsm.report.outlook import Course
+from hsm.report.outlook import Course, Outlook
 
 _MOST_PANELS, _MOST_SENSORS = 3, 2
 _MOST_MODES, _MOST_LEVELS = 2, 8
@@ -30,17 +30,18 @@ class Layout(NamedTuple):
 
     panels: list[Panel]
     modes: dict[str, list[int]]
-    """For each discrete state, the values that it takes."""
+    """For each discrete state or trait, the values that it takes."""
 
     @classmethod
-    def of(cls, courses: Sequence[Course]) -> Layout:
+    def of(cls, outlook: Outlook) -> Layout:
+        courses = outlook.courses
         table = pd.concat([part for course in courses for part in (course.past, course.future)])
         medians = {str(name): rows["q50"].to_numpy() for name, rows in table.groupby("variable", sort=False)}
         limited = [name.partition(":")[2] for name in medians if name.startswith(("above:", "below:"))]
         named = [name for name in medians if not name.startswith(("reading:", "above:", "below:")) and "=" not in name]
         levels = {name: _levels(name, medians) for name in named if name not in limited}
         modes = {name: values for name, values in levels.items() if 0 < len(values) <= _MOST_LEVELS}
-        states = [name for name in named if name not in modes]
+        states = [name for name in named if name not in modes and name.partition("[")[0] in outlook.states]
         sensors = _by_movement(courses)
 
         def sensor_of(state: str) -> str | None:

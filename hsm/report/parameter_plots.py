@@ -102,4 +102,6 @@ def _density(draws: np.ndarray, positive: bool, logarithmic: bool) -> Callable[[
 def _restyle(axes: Axes, x: str) -> None:
     """Replace ArviZ's titles and sizes with those of the report."""
     axes.set_title("")
+    for text in axes.texts:
+        text.set(color=style.MUTED, fontsize=style.TEXT_SIZE - 1)
     style.name_axes(style.tidy(axes), x, "")

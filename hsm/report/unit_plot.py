@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,13 @@ from matplotlib.lines import Line2D
 from hsm.core.fleet import Fleet
 from hsm.prognosis.fit import Fit
 from hsm.report import style
-from hsm.report.outlook import Course, Outlook
+from hsm.report.outlook import Course, Outlook, selected
 from hsm.report.panels import Layout, Panel, over_time, probabilities
 from hsm.report.wording import number
 
 _BAND = ["q05", "q25", "q50", "q75", "q95"]
 _FARTHEST_THRESHOLD = 30  # as a multiple of the range of all else on the panel
-_KEY = {
+_KEY: dict[str, dict[str, Any]] = {
     "readings": {"color": style.INK, "marker": "o", "markersize": 3, "linestyle": "none"},
     "fitted": {"color": style.FITTED, "linewidth": 1.3},
     "forecast": {"color": style.FORECAST, "linewidth": 1.3},
@@ -39,8 +40,8 @@ def plot_unit(
         horizon: As for `Fit.predict`.
         seed: The same seed gives the same plot.
     """
-    outlook = Outlook.of(fit, (fit.fleet if fleet is None else fleet).select([str(unit)]), horizon, seed, most=1)
-    figure = unit_figure(outlook, outlook.courses[0], Layout.of(outlook.courses), scale=1.4)
+    outlook = Outlook.of(fit, selected(fit, fleet, [str(unit)]), horizon, seed, most=1)
+    figure = unit_figure(outlook, outlook.courses[0], Layout.of(outlook), scale=1.4)
     drawn = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     names = [name for name in _KEY if name in drawn]
     style.legend(figure, [drawn[name] for name in names], names, below=True)
@@ -120,7 +121,7 @@ def _view(known: np.ndarray, fan: np.ndarray, thresholds: Sequence[np.ndarray]) 
     near = np.concatenate([[], *thresholds])
     near = near[(near > low - reach) & (near < high + reach)]
     low, high = bounds(np.array([low, high]), near)
-    room = (0.15 if near.size else 4) * (high - low)
+    room = (0.15 if near.size else 2.5) * (high - low)
     low, high = bounds(np.array([low, high]), fan.clip(low - room, high + room))
     margin = 0.05 * ((high - low) or abs(high) or 1)
     return low - margin, high + margin
@@ -144,7 +145,7 @@ def _draw_risk(axes: Axes, outlook: Outlook, course: Course) -> None:
     risk = np.searchsorted(lives, within, side="right") / len(lives)
     axes.fill_between(standing.age + within, risk, color=style.FAILURE, alpha=0.13, linewidth=0)
     axes.plot(standing.age + within, risk, color=style.FAILURE, linewidth=1.1)
-    marks = {"color": style.FAILURE, "clip_on": False, "zorder": 3}
+    marks: dict[str, Any] = {"color": style.FAILURE, "clip_on": False, "zorder": 3}
     if standing.low <= reach:
         ends = standing.age + np.minimum([standing.low, standing.high], reach)
         axes.plot(ends, [0, 0], linewidth=3, solid_capstyle="butt", **marks)

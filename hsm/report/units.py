@@ -12,7 +12,7 @@ from hsm.report.risk_plot import MOST_CURVES, plot_risk
 from hsm.report.style import Picture
 from hsm.report.unit_plot import unit_figure
 from hsm.report.urgency import Standing
-from hsm.report.wording import digits_for, number, percent
+from hsm.report.wording import percent, within
 
 _MOST_ROWS = 100
 
@@ -28,11 +28,11 @@ class Units:
     """What is known of the plotted units' states at their last readings, by heading and then by unit."""
     pictures: list[tuple[Standing, Picture]]
     risk: Picture | None
-    most_rows: int = _MOST_ROWS
+    most_rows: int
 
     @classmethod
     def of(cls, outlook: Outlook) -> Units:
-        courses, layout = outlook.courses, Layout.of(outlook.courses)
+        courses, layout = outlook.courses, Layout.of(outlook)
         running = [standing for standing in outlook.standings if standing.status == "running"]
         ended = [standing for standing in outlook.standings if standing.status != "running"]
         columns = {
@@ -46,7 +46,7 @@ class Units:
         pictures = [(course.standing, Picture.of(unit_figure(outlook, course, layout))) for course in courses]
         at_risk = [standing.unit for standing in running[:MOST_CURVES] if np.isfinite(standing.low)]
         risk = Picture.of(plot_risk(outlook.forecast, at_risk)) if len(at_risk) > 1 else None
-        return cls(outlook, layout, running, ended, columns, pictures, risk)
+        return cls(outlook, layout, running, ended, columns, pictures, risk, _MOST_ROWS)
 
     @property
     def has_threshold(self) -> bool:
@@ -69,4 +69,4 @@ def _level(course: Course, variable: str) -> str:
     if rows.empty:
         return "has no mean"
     median, low, high = rows.iloc[-1]
-    return "{} ({} to {})".format(*(number(value, digits_for(value, high - low)) for value in (median, low, high)))
+    return "{} ({} to {})".format(*(within(value, high - low) for value in (median, low, high)))

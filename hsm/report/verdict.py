@@ -10,11 +10,12 @@ import numpy as np
 
 from hsm.inference.methods.convergence import LEAST_ESS, MOST_RHAT
 from hsm.prognosis.fit import Fit
-from hsm.report.checks import Check, predictive_checks
+from hsm.report.checks import Check, worst
 from hsm.report.wording import counted, listed, number, percent, sentence
 
 Level = Literal["good", "care", "poor"]
 
+_NARROW_PASS = 0.05
 _METHODS = {
     "nuts": "Sampled by NUTS",
     "pmmh": "Sampled by particle marginal Metropolis-Hastings",
@@ -37,7 +38,7 @@ _FIGURES = {
     "log_evidence_se": ("Standard error of the log evidence", ""),
     "iterations": ("Iterations", ""),
 }
-CHECK_TITLES = {
+_TITLES = {
     "coverage": "Readings inside the band",
     "increments": "Spread of increments",
     "units": "Spread between units",
@@ -89,11 +90,10 @@ class Verdict:
     unchecked: list[str]
 
     @classmethod
-    def of(cls, fit: Fit) -> Verdict:
-        checks = predictive_checks(fit)
-        by_kind = {kind: [check for check in checks if check.kind == kind] for kind in CHECK_TITLES}
+    def of(cls, fit: Fit, checks: Sequence[Check]) -> Verdict:
+        by_kind = {kind: [check for check in checks if check.kind == kind] for kind in _TITLES}
         findings = [_finding(same) for same in by_kind.values() if same]
-        unchecked = [CHECK_TITLES[kind].lower() for kind, same in by_kind.items() if not same]
+        unchecked = [_TITLES[kind].lower() for kind, same in by_kind.items() if not same]
         filtered = _FILTERS.get(fit.filter_name, f"with the {fit.filter_name} filter")
         method = f"{_METHODS.get(fit.method, fit.method)} {filtered} ({fit.reason})."
         figures = [
@@ -117,15 +117,18 @@ def _judged(fit: Fit, findings: Sequence[Finding], unchecked: Sequence[str]) -> 
 
 
 def _finding(checks: Sequence[Check]) -> Finding:
-    worst = max(checks, key=lambda check: (check.failed, check.surprise))
-    text = _MEANINGS[worst.kind][0 if not worst.failed else 1 if worst.p_value > 0.5 else 2]
-    if worst.kind == "coverage":
-        usual = f"a simulated fleet has {percent(worst.replicated.mean())} on average"
-        text = f"{sentence(f'{percent(worst.observed)} lie inside the band of the simulated fleets; {usual}')} {text}"
-    if worst.sensors_checked > 1:
-        failures = f"Fails for {sum(check.failed for check in checks)} of {counted(len(checks), 'sensor')}. "
-        text += f" {failures * worst.failed}The worst sensor is {worst.sensor}."
-    return Finding(CHECK_TITLES[worst.kind], text.strip(), worst)
+    check = worst(checks)
+    is_low = check.p_value > 0.5
+    text = _MEANINGS[check.kind][0 if not check.failed else 1 if is_low else 2]
+    if check.kind == "coverage":
+        inside = sentence(f"{percent(check.observed)} of the readings lie inside the simulated fleets' band")
+        text = f"{inside} About {percent(check.replicated.mean())} should. {text}".strip()
+    elif not check.failed and check.tail < _NARROW_PASS:
+        text = f"It is {'lower' if is_low else 'higher'} than in most simulated fleets, but may be so by chance."
+    if check.sensors_checked > 1:
+        failures = f"It fails for {sum(one.failed for one in checks)} of {counted(len(checks), 'sensor')}. "
+        text += f" {failures * check.failed}The worst sensor is {check.sensor}."
+    return Finding(_TITLES[check.kind], text, check)
 
 
 def _figure(name: str, value: float) -> str:

@@ -16,10 +16,14 @@ def number(value: float, digits: int = 3) -> str:
     return f"{rounded:,.12g}" if 1e-4 <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
 
 
-def digits_for(value: float, spread: float) -> int:
-    """Enough significant digits to tell apart values that differ by a fraction of `spread`."""
-    ratio = abs(value) / spread if spread > 0 else 0
-    return min(2 + math.ceil(math.log10(ratio)), 10) if 1 < ratio < math.inf else 3
+def within(value: float, spread: float) -> str:
+    """To the decimal place of the second digit of `spread`, so that figures with one spread line up."""
+    if not (0 < spread < math.inf and math.isfinite(value)):
+        return number(value, 5)
+    place = math.floor(math.log10(spread)) - 1
+    if place >= -7 and abs(value) < 1e9:
+        return f"{round(value, -place) + 0.0:,.{max(-place, 0)}f}"
+    return f"{value:.{max(math.floor(math.log10(abs(value) or spread)) - place, 0)}e}"
 
 
 def percent(share: float) -> str:

@@ -1,0 +1,58 @@
+"""The plots that are public, and the ranges that plots choose."""
+
+import io
+
+import numpy as np
+import pytest
+
+import hsm
+from hsm.report.parameter_plots import prior_figure
+from hsm.report.unit_plot import _view
+from hsm.report.wording import number, percent, within
+
+
+def test_a_unit_plot_holds_its_readings_and_threshold(assumed, fleet):
+    figure = hsm.report.plot_unit(assumed, "<b>$c^$")
+    figure.savefig(io.BytesIO())  # fails if a name is read as mathematics
+    lines = {line.get_label(): line for line in figure.axes[0].lines}
+    np.testing.assert_array_equal(lines["readings"].get_ydata(), fleet.select(["<b>$c^$"]).values[:, 0])
+    assert set(lines["threshold"].get_ydata()) == {10}
+    assert lines["forecast"].get_ydata()[-1] > 10
+    with pytest.raises(hsm.DataError, match="no unit 'z'"):
+        hsm.report.plot_unit(assumed, "z")
+
+
+def test_the_risk_plot_shows_running_units_most_urgent_first(assumed):
+    forecast = assumed.predict()
+    names = [text.get_text().strip() for text in hsm.report.plot_risk(forecast).legends[0].texts]
+    assert names == ["b", r"<b>\$c^\$", "a", "d"]
+    (line,) = hsm.report.plot_risk(forecast, ["a"]).axes[0].lines
+    np.testing.assert_allclose(line.get_ydata(), forecast.risk(line.get_xdata())["a"])
+    with pytest.raises(hsm.DataError, match="no unit 'z'"):
+        hsm.report.plot_risk(forecast, ["z"])
+
+
+@pytest.mark.parametrize(("thresholds", "top"), [([], 5), ([np.full(40, 3.0)], 4), ([np.full(40, 1e6)], 5)])
+def test_an_exploding_fan_or_a_far_threshold_leaves_the_readings_readable(thresholds, top):
+    fan = np.outer(np.append(np.linspace(1, 2, 20), np.geomspace(2, 1e300, 20)), np.ones(5))
+    low, high = _view(np.array([0, np.nan, 1]), fan, thresholds)
+    assert -1 < low < 0
+    assert 3 < high < top
+
+
+@pytest.mark.parametrize("fold", [np.asarray, np.abs])
+def test_a_heavy_tailed_prior_leaves_the_posterior_readable(fold):
+    rng = np.random.default_rng(0)
+    low, high = prior_figure(fold(1e4 * rng.standard_cauchy(1000)), rng.normal(3, 0.01, 1000)).axes[0].get_xlim()
+    assert 2.5 < low < 2.97
+    assert 3.03 < high < 3.5
+
+
+def test_numbers_read_plainly():
+    assert [number(x) for x in (1234.5, 0.012345, -0.0, 2.5e-7)] == ["1,230", "0.0123", "0", "2.5e-07"]
+    assert [within(*x) for x in ((0.015, 0.0017), (12345.6, 300), (1.2341e-9, 2e-11))] == [
+        "0.0150",
+        "12,350",
+        "1.234e-09",
+    ]
+    assert [percent(x) for x in (0, 0.001, 0.5, 0.999, 1)] == ["0%", "under 1%", "50%", "over 99%", "100%"]
