@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hsm.core.steps import Step
     from hsm.files.tables import read_fleet
     from hsm.inference.likelihood import log_likelihood
+    from hsm.prognosis.backtesting import Backtest, backtest
     from hsm.prognosis.comparison import Comparison, compare
     from hsm.prognosis.fit import Fit, load
     from hsm.prognosis.fitting import assume, fit
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "Comparison",
     "DataError",
     "Fit",
@@ -40,6 +42,7 @@ __all__ = [
     "Step",
     "Threshold",
     "assume",
+    "backtest",
     "compare",
     "fit",
     "inference",
@@ -62,6 +65,7 @@ _HOMES = {
     "core.steps": ["Step"],
     "files.tables": ["read_fleet"],
     "inference.likelihood": ["log_likelihood"],
+    "prognosis.backtesting": ["Backtest", "backtest"],
     "prognosis.comparison": ["Comparison", "compare"],
     "prognosis.fit": ["Fit", "load"],
     "prognosis.fitting": ["assume", "fit"],

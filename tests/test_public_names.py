@@ -6,12 +6,12 @@ import pytest
 
 PUBLIC = {
     "hsm": """
-        Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step Threshold
-        assume compare fit inference load log_likelihood models read_fleet report simulate state_space
+        Backtest Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step
+        Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate state_space
     """,
-    "hsm.models": "LinearSystem hidden_gamma inverse_gaussian linear_gaussian wiener",
-    "hsm.inference": "GridFilter KalmanFilter ParticleFilter marginalised",
-    "hsm.report": "plot_comparison plot_risk plot_unit write_report",
+    "hsm.models": "LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor wiener",
+    "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter marginalised",
+    "hsm.report": "plot_backtest plot_comparison plot_risk plot_unit write_report",
 }
 
 

@@ -8,7 +8,6 @@ from typer import Option
 import hsm
 from hsm.cli import options
 from hsm.cli.messages import say, tell_fit, write_table
-from hsm.core.errors import DataError
 
 _TRUTH = {"rate": 0.002, "scale": 0.12, "noise": 0.15}
 _THRESHOLD = 10.0
@@ -22,10 +21,7 @@ def demo(
     """Simulate a fleet, fit it, forecast it and write its report."""
     import numpy as np
 
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"{out}: cannot make the folder: {error.strerror}") from error
+    options.make_folder(out)
     options.check_output(out / "fleet.csv")
     rng = np.random.default_rng(seed)
     ages = rng.uniform(0.35, 0.9, (_UNITS, 1)) * _THRESHOLD / _TRUTH["rate"]

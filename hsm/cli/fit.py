@@ -14,7 +14,7 @@ from hsm.core.errors import ModelError
 def fit(
     data: options.Data,
     out: Annotated[Path, Option(help="The fit file to write.")] = Path("fit.nc"),
-    model: options.ModelName = "hidden-gamma",
+    model: options.ModelName = "auto",
     threshold: options.Threshold = None,
     run_to_failure: options.RunToFailure = False,
     unit: options.Unit = None,
@@ -28,10 +28,8 @@ def fit(
     clock: options.Clock = None,
     stress: options.Stress = None,
     fix: options.Fix = None,
-    method: Annotated[
-        str | None, Option(help="nuts, pmmh, smc, map or em. By default, the best for the model.")
-    ] = None,
-    filter: Annotated[str | None, Option(help="kalman, grid, particle or latent. By default, the best.")] = None,
+    method: options.Method = None,
+    filter: options.Filter = None,
     nodes: Annotated[int | None, Option(help="The size of the grid filter.")] = None,
     particles: Annotated[int | None, Option(help="The size of the particle filter.")] = None,
     chains: Annotated[int, Option(help="How many chains to run.")] = 4,
@@ -41,14 +39,10 @@ def fit(
 ) -> None:
     """Fit a model to a fleet's readings, and save the fit."""
     options.check_output(out, data)
-    laws = options.pairs("--stress", stress)
-    inputs = [*dict.fromkeys([*(inputs or []), *laws])]
+    inputs = options.with_stresses(inputs, stress)
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
     fleet = options.read(data, run_to_failure=run_to_failure, decimal=decimal, dayfirst=dayfirst, **columns)
-    chosen, fixed = {"unit_rates": unit_rates, "clock": clock, "stress": laws}, options.numbers("--fix", fix)
-    if clash := sorted(fixed.keys() & {*chosen, "threshold"}):
-        raise ModelError(f"{clash[0]!r} is not a parameter to fix; set it with --{clash[0].replace('_', '-')}")
-    declared = options.model_from(model, **chosen, **fixed)
+    declared = options.model_to_fit(model, unit_rates, clock, stress, fix)
     with about(data):
         result = hsm.fit(
             declared,

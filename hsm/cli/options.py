@@ -28,7 +28,9 @@ Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark, whe
 DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 03/04/2024.")]
 RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit failed at its last row.")]
 
-ModelName = Annotated[str, Option(help="A built-in model's name, or FILE.py:FUNCTION.")]
+ModelName = Annotated[
+    str, Option(help="auto, learned-path, multi-sensor, hidden-gamma, wiener, inverse-gaussian, or FILE.py:FUNCTION.")
+]
 OwnModel = Annotated[str | None, Option(help="FILE.py:FUNCTION, if the fit is of your own model.")]
 Threshold = Annotated[float | None, Option(help="The value at which a unit fails.")]
 UnitRates = Annotated[bool, Option("--unit-rates", help="Give each unit its own rate of wear.")]
@@ -37,6 +39,8 @@ Stress = Annotated[
     list[str] | None, Option(metavar="COLUMN=LAW", help="An input that speeds wear: log-linear or arrhenius.")
 ]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=NUMBER", help="Fix a parameter, such as start=0. Repeatable.")]
+Method = Annotated[str | None, Option(help="nuts, pmmh, smc, map or em. By default, the best for the model.")]
+Filter = Annotated[str | None, Option(help="kalman, grid, particle, extended or latent. By default, the best.")]
 Horizon = Annotated[float | None, Option(help="How far ahead to look. By default, long enough for the fleet.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 TableOut = Annotated[Path | None, Option(help="The CSV file to write, instead of standard output.")]
@@ -55,6 +59,35 @@ def check_output(out: Path | None, *sources: Path | None) -> None:
     if out.is_file() and any(source and source.exists() and out.samefile(source) for source in sources):
         raise DataError(f"{out}: --out names a file that this command reads; choose another")
     check_writable(out)
+
+
+def make_folder(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DataError(f"{out}: cannot make the folder: {error.strerror}") from error
+
+
+def with_stresses(inputs: list[str] | None, stress: list[str] | None) -> list[str]:
+    return [*dict.fromkeys([*(inputs or []), *pairs("--stress", stress)])]
+
+
+def model_to_fit(
+    text: str, unit_rates: bool, clock: str | None, stress: list[str] | None, fix: list[str] | None
+) -> Model | str:
+    chosen, fixed = (
+        {"unit_rates": unit_rates, "clock": clock, "stress": pairs("--stress", stress)},
+        numbers("--fix", fix),
+    )
+    if clash := sorted(fixed.keys() & {*chosen, "threshold"}):
+        raise ModelError(f"{clash[0]!r} is not a parameter to fix; set it with --{clash[0].replace('_', '-')}")
+    if text != "auto":
+        return model_from(text, **chosen, **fixed)
+    if fixed or any(chosen.values()):
+        raise ModelError(
+            "--unit-rates, --clock, --stress and --fix go with a named model, such as --model hidden-gamma"
+        )
+    return text
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:

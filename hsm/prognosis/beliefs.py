@@ -13,7 +13,7 @@ import pandas as pd
 
 from hsm.core import sites
 from hsm.core.errors import DataError
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, checked_fleet
 from hsm.core.program import Program, positions_of
 from hsm.core.random import Key, fold, new_keys
 from hsm.core.runtime import compiled, in_parallel, take
@@ -88,9 +88,7 @@ class Beliefs:
 
 def conformed(fleet: Fleet, training: Fleet) -> Fleet:
     """The fleet with the sensors and inputs of the one that was fitted, in the same order."""
-    if not isinstance(fleet, Fleet):
-        raise DataError(f"expected a Fleet, from hsm.read_fleet or Fleet.from_frame, not {type(fleet).__name__}")
-    renamed = len(fleet.sensors) == len(training.sensors) == 1
+    renamed = len(checked_fleet(fleet).sensors) == len(training.sensors) == 1
     absent = [name for name in training.sensors if name not in fleet.sensors and not renamed]
     if absent := absent + [name for name in training.inputs if name not in fleet.inputs]:
         raise DataError(f"the fit used the column {absent[0]!r}, which these readings lack")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hsm.core.errors import DataError, HsmWarning, ModelError
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, checked_fleet
 from hsm.core.program import Model, Program, bind, positions_of
 from hsm.core.runtime import take
 from hsm.files.fits import Saved
@@ -20,6 +20,7 @@ from hsm.inference.methods.base import Settings
 from hsm.inference.posterior import Posterior, infer
 from hsm.models.built_in import BuiltIn, as_modelled
 from hsm.models.catalogue import describe, named
+from hsm.prognosis.auto import AUTO, select
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.progress import progress_bar
 from hsm.prognosis.thresholds import receding, with_threshold
@@ -44,7 +45,7 @@ def fit(
     """Fit a model to a fleet. A fit that should not be trusted warns, and keeps the warning.
 
     Args:
-        model: A function of the fleet that calls `hsm.state_space`, or a built-in model or its name.
+        model: A function of the fleet that calls `hsm.state_space`, a built-in model or its name, or "auto".
         fleet: The readings.
         method: "nuts", "pmmh", "smc", "map" or "em". By default, the best that the model's structure allows.
         filter: A filter or its name, or "latent" for NUTS on the whole path. By default, the best for the method.
@@ -59,17 +60,19 @@ def fit(
     for name, count in (("chains", chains), ("draws", draws), ("warmup", warmup)):
         if count is not None and count < 1:
             raise ModelError(f"{name} must be at least 1, not {count}")
-    model, program = _prepared(model, fleet, threshold)
-    if np.isnan(fleet.values).all() and not program.outline.has_hazard:
-        raise DataError("every reading is missing, so there is nothing to fit")
-    if program.outline.size:
-        choice = choose(program, method, filter)
-    else:
-        choice = Choice("given", choose_filter(program, filter), "the model has no parameters left to sample")
-    start = None if init is None else _position(program, init)
     with progress_bar(progress) as report:
-        settings = Settings(np.random.default_rng(seed), report, chains, draws, warmup, start)
-        return _finished(model, fleet, threshold, infer(program, choice, settings), program)
+        settings, reasons = Settings(np.random.default_rng(seed), report, chains, draws, warmup), []
+        if model == AUTO:
+            model, reason, start = select(checked_fleet(fleet), threshold, settings)
+            settings, reasons = replace(settings, init=start), [reason]
+        model, program = _prepared(model, fleet, threshold)
+        if np.isnan(fleet.values).all() and not program.outline.has_hazard:
+            raise DataError("every reading is missing, so there is nothing to fit")
+        choice = _choice(model, program, method, filter)
+        choice = choice._replace(reason="; ".join([*reasons, choice.reason]))
+        settings = settings if init is None else replace(settings, init=_position(program, init))
+        posterior = infer(program, choice, settings)
+    return _finished(model, fleet, threshold, posterior, program)
 
 
 def assume(
@@ -90,14 +93,24 @@ def assume(
 
 def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple[Model, Program]:
     """The model with its scales fixed, and its program."""
+    checked_fleet(fleet)
     model = named(model) if isinstance(model, str) else model
-    if isinstance(model, BuiltIn) and isinstance(fleet, Fleet):
+    if isinstance(model, BuiltIn):
         model = with_threshold(model, fleet, threshold).scaled_to(fleet)  # type: ignore[attr-defined]
     fleet = as_modelled(model, fleet)
     program = bind(with_threshold(model, fleet, threshold), fleet)
     if taken := [name for name in _RESERVED_NAMES if name in program.outline.shapes | program.outline.traits]:
         raise ModelError(f"the site name {taken[0]!r} is that of an axis of the draws; rename the site")
     return model, program
+
+
+def _choice(model: Model, program: Program, method: str | None, filter: Filter | str | None) -> Choice:
+    if not program.outline.size:
+        return Choice("given", choose_filter(program, filter), "the model has no parameters left to sample")
+    if isinstance(model, BuiltIn) and model.inference and filter is None and method != "em":
+        usual = choose(program, method or model.inference[0], model.inference[1])
+        return usual._replace(reason=f"the {model.inference[1]} filter is this model's default")
+    return choose(program, method, filter)
 
 
 def _position(program: Program, params: Mapping[str, Any]) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 
 from hsm.core.declaration import Declaration
@@ -11,9 +12,13 @@ from hsm.core.errors import ModelError
 from hsm.core.failure import Failure, Threshold
 from hsm.core.fleet import Fleet
 from hsm.core.primitive import revised
-from hsm.core.program import Model, bind
+from hsm.core.program import Model, Program, bind, prior_positions
+from hsm.core.random import Stream
+from hsm.core.runtime import compiled
+from hsm.core.sites import Values
 from hsm.core.trend import Trend
 from hsm.models.built_in import BuiltIn
+from hsm.prognosis.quantities import quantities
 
 
 def with_threshold(model: Model, fleet: Fleet, level: float | None) -> Model:
@@ -39,6 +44,38 @@ def with_threshold(model: Model, fleet: Fleet, level: float | None) -> Model:
         return replace(declaration, failure=Failure([Threshold(name, **{side: level}), *declaration.failure.hazards]))
 
     return revised(model, revise)
+
+
+def declared_level(model: Model | str, fleet: Fleet) -> float | None:
+    """The model's own threshold, if that is one fixed number on the scale of the one sensor."""
+    if isinstance(model, str) or len(fleet.sensors) > 1:
+        return None
+    if isinstance(model, BuiltIn):
+        level = model.options.get("threshold")
+        return None if callable(level) else level
+    program = bind(model, fleet)
+    found = _quantities_of_new_units(program, prior_positions(program, 2, np.random.default_rng(0)))
+    limits = [name for name in found if name.startswith(("above:", "below:"))]
+    if len(limits) != 1 or np.ptp(found[limits[0]]):
+        return None
+    on_scale = np.array_equal(found[limits[0].partition(":")[2]], found.get(f"reading:{fleet.sensors[0]}", []))
+    return float(found[limits[0]][0]) if on_scale else None
+
+
+@compiled
+def _quantities_of_new_units(program: Program, positions: jax.Array) -> Values:
+    """After one step, which differs in length from one position to the next."""
+
+    def one(position: jax.Array, index: jax.Array) -> Values:
+        declaration, stream = program.at(position)[0].result, Stream(np.zeros(2, np.uint32), index)
+        step = program.example_row.step(declaration.draw_traits(stream).result)._replace(
+            time=1.0 + index, dt=1.0 + index
+        )
+        return quantities(
+            declaration, declaration.move(declaration.begin(step, stream).result, step, stream).result, step
+        )
+
+    return jax.vmap(one)(positions, np.arange(len(positions)))
 
 
 def receding(fleet: Fleet, level: float | None) -> str | None:

@@ -8,9 +8,9 @@ import tempfile
 import time
 
 from verdict import conclude
+from workload import peak_gigabytes
 
 MOST_SECONDS, MOST_GB = 60, 2
-RSS_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 
 
 def main():
@@ -20,7 +20,7 @@ def main():
         subprocess.run([sys.executable, "-m", "hsm", "demo", "--out", folder], env=environment, check=True)
         seconds = time.perf_counter() - began
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    gigabytes = usage.ru_maxrss * RSS_UNIT / 1e9
+    gigabytes = peak_gigabytes(resource.RUSAGE_CHILDREN)
     print(f"hsm demo kept {(usage.ru_utime + usage.ru_stime) / seconds:.1f} cores busy")
     conclude(
         {

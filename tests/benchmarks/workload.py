@@ -1,6 +1,10 @@
-"""The fleet and the model that the benchmarks share: a gamma process from 0, read with noise at every unit of time."""
+"""What the benchmarks share. Their simulated fleet is a gamma process from 0, read with noise at every unit of time."""
 
 import argparse
+import os
+import resource
+import sys
+from pathlib import Path
 
 import numpy as np
 import numpyro
@@ -39,6 +43,17 @@ def simulate(units, readings):
 def as_fleet(readings):
     unit, step = np.indices(readings.shape).reshape(2, -1)
     return hsm.Fleet.from_frame(pd.DataFrame({"unit": unit, "time": step + 1.0, "value": readings.ravel()}))
+
+
+def public_data():
+    folder = Path(os.environ.get("HSM_DATA", Path(__file__).parents[3] / "shared" / "data"))
+    if not folder.is_dir():
+        sys.exit(f"the public data is not in {folder}; set HSM_DATA to its folder")
+    return folder
+
+
+def peak_gigabytes(who):
+    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def parse_sizes(description, **sizes):
