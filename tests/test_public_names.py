@@ -7,7 +7,8 @@ import pytest
 PUBLIC = {
     "hsm": """
         Backtest Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step
-        Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate state_space
+        Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate
+        state_space
     """,
     "hsm.models": "LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor wiener",
     "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter marginalised",

@@ -82,7 +82,7 @@ class Sensors:
 
     @property
     def degrees(self) -> jax.Array:
-        """For Student-t sensors their degrees of freedom, and for Gaussian ones a number that is as good as infinite."""
+        """For Student-t sensors their degrees of freedom, and for Gaussian ones a practically infinite number."""
         parts = zip(self.distributions, self._parts, strict=True)
         return jnp.concatenate([jnp.broadcast_to(getattr(base, "df", 1e6), size) for base, (_, size) in parts])
 

@@ -47,8 +47,8 @@ def select(fleet: Fleet, threshold: float | None, settings: Settings) -> Selecti
     if paths < _FEWEST_UNITS:
         return Selection(
             straight,
-            f"auto fell back to straight-line wear (wiener, with unit rates): learning a path takes {_FEWEST_UNITS} units "
-            f"with {_FEWEST_READINGS} readings each, and there are {paths}",
+            f"auto fell back to straight-line wear (wiener, with unit rates): learning a path takes "
+            f"{_FEWEST_UNITS} units with {_FEWEST_READINGS} readings each, and there are {paths}",
         )
     curved = learned_path(threshold=threshold).scaled_to(fleet)
 

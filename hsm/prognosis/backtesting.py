@@ -68,7 +68,8 @@ def backtest(
     if not len(shares) or not all(0 < share < 1 for share in shares):
         raise DataError(f"the shares of life at which to forecast must be between 0 and 1, not {list(shares)}")
     lives = Lives.of(fleet, declared_level(model, fleet) if threshold is None else threshold)
-    ends = [(unit, end) for unit in np.flatnonzero(lives.ended) for end in _ends(fleet, unit, lives.age[unit], shares)]
+    ended = np.flatnonzero(lives.ended).tolist()
+    ends = [(unit, end) for unit in ended for end in _ends(fleet, unit, lives.age[unit], shares)]
     if not ends:
         raise DataError(
             "a backtest needs units that failed after some readings: give a threshold that they reach, a `failed` "

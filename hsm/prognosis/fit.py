@@ -163,8 +163,8 @@ class Fit:
     def _program(self) -> Program:
         if self._model is None:
             raise ModelError(
-                f"a fit file holds no code, so give the model {self.model_name!r} again: with --model FILE.py:FUNCTION, "
-                "or hsm.load(path, model=...)"
+                f"a fit file holds no code, so give the model {self.model_name!r} again: with --model "
+                "FILE.py:FUNCTION, or hsm.load(path, model=...)"
             )
         fleet = as_modelled(self._model, self.fleet)
         program = bind(with_threshold(self._model, fleet, self._saved.threshold), fleet)

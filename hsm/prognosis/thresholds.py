@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from hsm.core.declaration import Declaration
@@ -75,7 +76,7 @@ def _quantities_of_new_units(program: Program, positions: jax.Array) -> Values:
             declaration, declaration.move(declaration.begin(step, stream).result, step, stream).result, step
         )
 
-    return jax.vmap(one)(positions, np.arange(len(positions)))
+    return jax.vmap(one)(positions, jnp.arange(len(positions)))
 
 
 def receding(fleet: Fleet, level: float | None) -> str | None:

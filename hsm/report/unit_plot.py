@@ -92,7 +92,8 @@ def _draw_panel(axes: Axes, course: Course, panel: Panel) -> None:
         axes.set_title(text, loc="right", color=style.FAILURE, fontsize=style.TEXT_SIZE - 1, pad=2)
     if panel.sensor:
         crowded = {"markersize": 1.5, "alpha": 0.6} if np.isfinite(readings).sum() > 60 else {}
-        axes.add_line(Line2D(fleet.time, readings, label="readings", markeredgewidth=0, **_KEY["readings"] | crowded))
+        look: dict[str, Any] = _KEY["readings"] | crowded
+        axes.add_line(Line2D(fleet.time, readings, label="readings", markeredgewidth=0, **look))
     axes.set_ylim(low, high)
     axes.grid(axis="y", color=style.FAINT, linewidth=0.6)
     style.name_axes(axes, y=panel.label, longest=20)

@@ -57,7 +57,7 @@ def learn_projection(fleet: Fleet, departures: np.ndarray, blocks: Blocks, most:
 
     Measured against the noise from row to row instead, a coarse sensor that sticks and jumps would look like the best.
     """
-    moving = blocks.counts.any(axis=(0, 1))
+    moving = blocks.counts.sum(axis=(0, 1)) > 0
     if not moving.any():
         raise DataError("no sensor changes, other than with the inputs, so the readings say nothing about wear")
     floor, among = _LEAST_VARIANCE * np.eye(len(moving)), np.ix_(moving, moving)

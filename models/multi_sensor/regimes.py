@@ -95,7 +95,7 @@ def _candidates(inputs: np.ndarray, rows: int) -> list[Terms]:
     bases = [plain]
     if 1 < len(common) <= _MOST_REGIMES:
         centres = np.array([scaled[regime.ravel() == k].mean(axis=0) for k in common])
-        bases.append(plain._replace(stepped=levels.any(axis=0), regimes=centres))
+        bases.append(plain._replace(stepped=levels.max(axis=0) > 0, regimes=centres))
     found = [base._replace(degree=degree) for degree in range(_MOST_DEGREE + 1) for base in bases]
     return [plain, *(terms for terms in found[1:] if terms.design(inputs[:1])[1].size * _ROWS_PER_TERM <= rows)]
 

@@ -28,7 +28,7 @@ def learn_shape(blocks: Blocks, features: Features, failed: np.ndarray) -> Shape
     plain = records(0.0)
     curves = [_own_curves(replace(plain, power=power)) for power in _POWERS]
     tried = [[_restricted(whitened, curve) for curve in curves] for whitened in map(records, wanders)]
-    scatters, scores = np.moveaxis(tried, 2, 0)  # each along (wander, power, feature)
+    scatters, scores = np.moveaxis(np.array(tried), 2, 0)  # each along (wander, power, feature)
     scores -= _SIGNIFICANT * (wanders > 0)[:, None, None]
     power = np.argmax(scores.max(axis=0).sum(axis=-1) - _SIGNIFICANT * (_POWERS != 1))
     wander = scores[:, power].argmax(axis=0)
