@@ -9,6 +9,9 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet
 PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 
+# Without cached bytecode, every process spends seconds compiling JAX's and SciPy's source.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test quick lint bench calibrate
 
 install: $(VENV)/.installed

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hsm.core.fleet import Fleet
 from hsm.core.program import Program, prior_positions, values_at
+from hsm.core.runtime import precise
 from hsm.core.simulation import replicate
 from hsm.inference.choice import FILTERS, LATENT, Choice
 from hsm.inference.filters.base import Filter
@@ -65,6 +66,7 @@ class Posterior:
         return drawn or {"": np.zeros(count)}  # a model without parameters still needs an axis of draws
 
 
+@precise
 def sample(program: Program, choice: Choice, settings: Settings) -> Outcome:
     if choice.filter is None:
         return latent_nuts(program, settings)

@@ -156,8 +156,10 @@ class Traits:
             done = ready | (fits & (not randomise))
             return round_ + 1, fits | (round_ + 1 >= rounds), done, tried, select(ready, anchor, moved)
 
-        shapes = jax.eval_shape(lambda: self.attempt(filter, rows, anchor, fixed, key))
-        blank = jax.tree.map(jnp.zeros_like, shapes)
+        belief = jax.eval_shape(lambda: filter.begin(self.unit(self.kinds[0], fixed.nodes[0]), take(rows, 0), key)[0])
+        axes = len(self.kinds), len(fixed.nodes)
+        beliefs = jax.tree.map(lambda like: jnp.zeros(axes + like.shape, like.dtype), belief)
+        blank = Tried(jnp.zeros((*axes, self.size)), jnp.zeros(axes), beliefs)
         return lax.while_loop(lambda carry: ~carry[2], again, (0, rounds == 0, False, blank, anchor))[3:]
 
     def choose(self, tried: Tried, key: Key) -> tuple[jax.Array, jax.Array]:

@@ -9,7 +9,7 @@ import hsm
 from hsm.cli import options
 from hsm.cli.messages import say, tell_fit, write_table
 
-_TRUTH = {"rate": 0.002, "scale": 0.12, "noise": 0.15}
+_TRUTH = {"rate": 0.002, "diffusion": 0.012, "noise": 0.15}
 _THRESHOLD = 10.0
 _UNITS, _READINGS = 12, 16
 
@@ -27,7 +27,7 @@ def demo(
     ages = rng.uniform(0.35, 0.9, (_UNITS, 1)) * _THRESHOLD / _TRUTH["rate"]
     times = np.round(ages * (np.arange(_READINGS) + rng.uniform(-0.3, 0.3, (_UNITS, _READINGS))) / _READINGS)
     times[:, 0] = 0
-    model = hsm.models.hidden_gamma(threshold=_THRESHOLD)
+    model = hsm.models.wiener(threshold=_THRESHOLD)
     write_table(hsm.simulate(model, _TRUTH, times=times, seed=seed).to_frame().round(3), out / "fleet.csv")
     truth = ", ".join(f"{name} {value}" for name, value in _TRUTH.items())
     say(f"Simulated {_UNITS} units that fail at {_THRESHOLD:g}, with {truth}.")

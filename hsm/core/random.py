@@ -15,7 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import lax
-from jax.extend.random import threefry2x32_p
 from jax.typing import ArrayLike
 
 from hsm.core.distributions import InverseGaussian, unwrapped
@@ -24,7 +23,8 @@ from hsm.core.runtime import anywhere
 Key = Any
 """Two 32-bit words."""
 
-_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_ROTATIONS = np.array([[13, 15, 26, 6], [17, 29, 16, 24]], np.uint32)
+_BLOCKS = 5  # of four rounds
 _PARITY = 0x1BD11BDA
 _FOLD = 0xFFFFFFFF  # the counter that is kept for deriving keys
 _COUNTERS_A_DRAW = 1 << 12
@@ -38,24 +38,37 @@ def new_keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
 def fold(key: Key, data: ArrayLike) -> Key:
     """A new key for each value of `data`.
 
-    This is JAX's own Threefry, which stays a loop. Chains of the unrolled one fuse into code that takes XLA minutes.
+    Here the rounds stay a loop. Unrolled, a chain of folds fuses into code that takes XLA minutes to compile.
     """
-    counter = jnp.asarray(data, jnp.uint32)
-    words = jnp.broadcast_arrays(*jnp.asarray(key), counter, np.uint32(_FOLD))
-    return jnp.stack(threefry2x32_p.bind(*words), axis=-1)
+    words, pair = _keyed(key, data, np.uint32(_FOLD))
+    words, rotations = jnp.stack(words), jnp.asarray(_ROTATIONS)
+
+    def block(index: jax.Array, both: jax.Array) -> jax.Array:
+        return jnp.stack(_four_rounds(words, rotations, index, *both))
+
+    return jnp.moveaxis(lax.fori_loop(0, _BLOCKS, block, jnp.stack(pair)), 0, -1)
 
 
 def threefry(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[jax.Array, jax.Array]:
     """Two random words for each pair of counters."""
+    words, pair = _keyed(key, first, second)
+    for index in range(_BLOCKS):
+        pair = _four_rounds(words, _ROTATIONS, index, *pair)
+    return pair
+
+
+def _keyed(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[Any, Any]:
+    """The key's schedule, and the counters with the key added."""
     key = jnp.asarray(key)
-    words = key[0], key[1], key[0] ^ key[1] ^ np.uint32(_PARITY)
-    a, b = jnp.asarray(first, jnp.uint32) + words[0], jnp.asarray(second, jnp.uint32) + words[1]
-    for block in range(5):
-        for bits in _ROTATIONS[block % 2]:
-            a = lax.add(*jnp.broadcast_arrays(a, b))
-            b = a ^ (lax.shift_left(b, np.uint32(bits)) | lax.shift_right_logical(b, np.uint32(32 - bits)))
-        a, b = a + words[(block + 1) % 3], b + (words[(block + 2) % 3] + np.uint32(block + 1))
-    return a, b
+    pair = jnp.asarray(first, jnp.uint32) + key[0], jnp.asarray(second, jnp.uint32) + key[1]
+    return (key[0], key[1], key[0] ^ key[1] ^ np.uint32(_PARITY)), jnp.broadcast_arrays(*pair)
+
+
+def _four_rounds(words: Any, rotations: Any, index: Any, a: jax.Array, b: jax.Array) -> tuple[jax.Array, jax.Array]:
+    for bits in rotations[index % 2]:
+        a = a + b
+        b = a ^ ((b << bits) | (b >> (np.uint32(32) - bits)))
+    return a + words[(index + 1) % 3], b + (words[(index + 2) % 3] + jnp.uint32(index + 1))
 
 
 class Stream:

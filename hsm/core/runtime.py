@@ -25,7 +25,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     # A filter's kernels take microseconds, so handing halves of one to another thread costs more than it saves.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
-    "xla_llvm_disable_expensive_passes": True,  # they lengthen compilation, and the kernels are no faster
+    # These two halve the time to compile, and leave the kernels as fast.
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
 }
 
 

@@ -13,7 +13,7 @@ def test_demo_recovers_what_it_simulated_and_writes_four_files(run, tmp_path):
     assert {path.name for path in folder.iterdir()} == {"fleet.csv", "fit.nc", "rul.csv", "report.html"}
 
     estimates = hsm.load(folder / "fit.nc").summary()
-    truth = pd.Series({"rate": 0.002, "scale": 0.12, "noise": 0.15})
+    truth = pd.Series({"rate": 0.002, "diffusion": 0.012, "noise": 0.15})
     assert (abs(estimates["mean"] - truth) / estimates["sd"] < 4).all()
 
     forecast = pd.read_csv(folder / "rul.csv", dtype={"unit": str})

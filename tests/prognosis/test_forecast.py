@@ -112,8 +112,8 @@ class TestEdges:
         assert not fit.predict(hsm.Fleet.from_frame(frame), draws=DRAWS).remaining_life.any()
 
     def test_a_forecast_counts_from_the_last_reading_whatever_the_company(self, fit):
-        alone = fit.predict(draws=DRAWS).summary()
-        together = fit.predict(fleet_of([4.0, 9.0], [[0.2, 0.4], [1.0, np.nan]]), draws=DRAWS).summary()
+        alone = fit.predict(horizon=40, draws=DRAWS).summary()
+        together = fit.predict(fleet_of([4.0, 9.0], [[0.2, 0.4], [1.0, np.nan]]), horizon=40, draws=DRAWS).summary()
         np.testing.assert_allclose(together.iloc[1, 1:].astype(float), alone.iloc[0, 1:].astype(float), rtol=1e-6)
 
     def test_the_fan_is_the_distribution_of_the_future_state(self, fit):
