@@ -10,8 +10,7 @@ import numpy as np
 from hsm.core.program import Program
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
-from hsm.inference.methods.optimiser import maximise
-from hsm.inference.methods.pilot import by_gradient, gradient
+from hsm.inference.methods.pilot import by_gradient, climbed
 
 _FOLDS, _STEPS = 4, 12
 
@@ -25,8 +24,8 @@ class HeldOut(NamedTuple):
 
 def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
     """A fold is left out by silencing its rows, so nothing is compiled again, and each climb starts near its top."""
-    pilot, _ = by_gradient(program, filter, settings)
-    target, size = pilot.target, len(pilot.mean)
+    pilot, slope = by_gradient(program, filter, settings)
+    target = pilot.target
     folds, by_unit = np.arange(target.units) % _FOLDS, np.empty(target.units)
 
     def mode_without(left_out: np.ndarray) -> np.ndarray:
@@ -36,14 +35,8 @@ def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
         anchors = target.anchors._replace(
             slope=target.anchors.slope * kept, precision=target.anchors.precision * kept[..., None]
         )
-        rest = replace(target, rows=rows, anchors=anchors)
-
-        def standardised(noise: np.ndarray) -> tuple[float, np.ndarray]:
-            value, slope = gradient(rest, np.append(pilot.mean + pilot.factor @ noise[:size], noise[size:]))
-            return value, np.append(pilot.factor.T @ slope[:size], slope[size:])
-
-        summit = maximise(standardised, np.zeros(size + target.units * target.trait_size), steps=_STEPS)
-        return pilot.mean + pilot.factor @ summit.position[:size]
+        rest = pilot._replace(target=replace(target, rows=rows, anchors=anchors))
+        return climbed(rest, slope * np.repeat(~left_out, target.trait_size)[:, None], _STEPS).position
 
     for fold in np.unique(folds):
         settings.progress("scoring held-out units", int(fold), _FOLDS)

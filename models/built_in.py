@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import jax.numpy as jnp
@@ -59,6 +60,9 @@ class BuiltIn:
     extract: Callable[[Fleet, Scales], Fleet] | None = None
     """For a model that is declared on features of the readings: the same units, with those as their sensors."""
 
+    guess: Callable[[Scales], Mapping[str, Any]] | None = None
+    """Values of some parameters from which to look for the posterior, where the prior's median would lead astray."""
+
     def __post_init__(self) -> None:
         for name, prior in self.overrides.items():
             if not isinstance(prior, dist.Distribution | int | float) or isinstance(prior, bool):
@@ -83,6 +87,19 @@ def as_modelled(model: Any, fleet: Fleet) -> Fleet:
     if isinstance(model, BuiltIn) and model.extract:
         return model.extract(fleet, model.scaled_to(fleet).scales or {})
     return fleet
+
+
+def first_guess(model: Any) -> Mapping[str, Any]:
+    """A model's guess at its parameters, but for those whose priors were overridden."""
+    if not (isinstance(model, BuiltIn) and model.guess and model.scales):
+        return {}
+    return {name: value for name, value in model.guess(model.scales).items() if name not in model.overrides}
+
+
+def require_counts(**options: int | None) -> None:
+    for name, count in options.items():
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise ModelError(f"{name} is {count!r}, but must be a whole number from 1 on, or None")
 
 
 def require_one_sensor(fleet: Fleet) -> None:

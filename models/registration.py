@@ -1,6 +1,6 @@
 """A first sketch of a fleet's mean path, made by lining up the times at which its units pass the same levels.
 
-The sketch only places the knots of `learned_path` and scales its priors. The path itself is then fitted.
+The sketch only places the knots of `learned_path`, scales its priors and starts the search for the path.
 """
 
 from __future__ import annotations
@@ -21,8 +21,10 @@ class Sketch(NamedTuple):
     """Ages of a unit of the usual speed, from 0."""
     slope: float
     """The path's typical slope."""
+    bends: list[float]
+    """The changes in the log of the slope from one knot to the next."""
     bend: float
-    """The typical change in the log of the slope from one knot to the next."""
+    """Their typical size."""
     spread: float
     """Of the log of the units' speeds."""
 
@@ -36,7 +38,7 @@ def sketch(series: Series, trend: Trend) -> Sketch:
     )
     passed = passages > 0
     if levels[-1] <= 0 or (passed.sum(axis=0) > 0).sum() < _FEWEST_KNOTS:
-        return Sketch(np.linspace(0, trend.span, count).tolist(), trend.rate, 0.2, 0.3)
+        return Sketch(np.linspace(0, trend.span, count).tolist(), trend.rate, [0.0] * (count - 1), 0.2, 0.3)
 
     some, known = passed.any(axis=1), passed.any(axis=0)
     log_times, levels = np.log(np.where(passed, passages, np.nan))[some][:, known], levels[known]
@@ -52,7 +54,11 @@ def sketch(series: Series, trend: Trend) -> Sketch:
     knots, heights = (np.interp(np.linspace(0, along[-1], count), along, values) for values in (ages, levels))
     knots = 0.98 * knots + 0.02 * np.linspace(0, ages[-1], count)
     log_slopes = np.log(np.diff(heights) / np.diff(knots))
-    bend = np.sqrt(np.mean(np.diff(log_slopes) ** 2))
+    at_knots = np.interp(knots, (knots[1:] + knots[:-1]) / 2, log_slopes)
     return Sketch(
-        knots.tolist(), float(np.exp(log_slopes.mean())), float(max(bend, 0.03)), float(max(log_speeds.std(), 0.05))
+        knots=knots.tolist(),
+        slope=float(np.exp(at_knots.mean())),
+        bends=np.diff(at_knots).tolist(),
+        bend=float(max(np.sqrt(np.mean(np.diff(log_slopes) ** 2)), 0.03)),
+        spread=float(max(log_speeds.std(), 0.05)),
     )

@@ -15,7 +15,7 @@ from hsm.inference.choice import choose_filter
 from hsm.inference.cross_validation import HeldOut, held_out
 from hsm.inference.methods.base import Settings
 from hsm.models import learned_path, multi_sensor, wiener
-from hsm.models.built_in import BuiltIn, require_one_sensor
+from hsm.models.built_in import BuiltIn, as_modelled, first_guess, require_one_sensor
 from hsm.prognosis.thresholds import receding
 
 AUTO = "auto"
@@ -53,9 +53,9 @@ def select(fleet: Fleet, threshold: float | None, settings: Settings) -> Selecti
     curved = learned_path(threshold=threshold).scaled_to(fleet)
 
     def score(job: tuple[BuiltIn, np.random.Generator]) -> HeldOut:
-        program = bind(job[0], fleet)
+        program = bind(job[0], as_modelled(curved, fleet))  # the same readings for both
         filter = choose_filter(program, job[0].inference and job[0].inference[1])
-        return held_out(program, filter, Settings(job[1], settings.progress))
+        return held_out(program, filter, Settings(job[1], settings.progress, guess=first_guess(job[0])))
 
     by_curved, by_straight = in_parallel(score, zip((curved, straight), settings.rng.spawn(2), strict=True))
     gains = by_curved.by_unit - by_straight.by_unit

@@ -19,6 +19,7 @@ from hsm.inference.choice import choose
 from hsm.inference.methods.base import Settings, points_at
 from hsm.inference.posterior import sample
 from hsm.inference.target import Target
+from hsm.models.built_in import as_modelled
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.progress import progress_bar
 
@@ -117,6 +118,11 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
     for name, fit in fits.items():
         if difference := _difference(reference.fleet, fit.fleet):
             raise DataError(f"{first!r} and {name!r} were fitted to different data: {difference}")
+        if _difference(*(as_modelled(each._model, each.fleet) for each in (reference, fit))):
+            raise ModelError(
+                f"{first!r} and {name!r} condense the readings differently, so their likelihoods are of different "
+                "things. Compare them by backtests, or fit learned_path(condense=1)"
+            )
         terms = fit._saved.model["likelihood"], reference._saved.model["likelihood"]
         if terms[0] != terms[1]:
             raise ModelError(f"the likelihood of {name!r} covers {terms[0]}, but that of {first!r} covers {terms[1]}")
@@ -141,12 +147,12 @@ def _left_out(fit: Fit, unit: str, rng: np.random.Generator) -> float:
     """The log predictive density of a unit under a fit to the others, with the same priors."""
     program, posterior = fit._program, fit._saved.posterior
     positions = positions_of(program, posterior.draws(program, 64))
-    others = program.fitted_to(fit.fleet.select(set(fit.fleet.units) - {unit}))
+    others = program.fitted_to(program.fleet.select(set(fit.fleet.units) - {unit}))
     choice = choose(program, fit.method, "latent" if fit.filter_name == "latent" else posterior.filter)
     settings = Settings(rng, lambda *_: None, _REFIT_CHAINS, _REFIT_DRAWS, init=positions.mean(axis=0))
     if fit.method == "pmmh":
         settings = replace(settings, draws=8 * _REFIT_DRAWS)
     drawn = sample(others, choice, settings).points.position
-    alone = Target.of(program, posterior.filter, fit.fleet.select([unit]), positions[0]).anchored(positions[0], rng)
+    alone = Target.of(program, posterior.filter, program.fleet.select([unit]), positions[0]).anchored(positions[0], rng)
     terms = points_at(alone, drawn, settings).by_unit
     return float(logsumexp(terms) - np.log(terms.size))

@@ -18,7 +18,7 @@ from hsm.inference.choice import Choice, choose, choose_filter
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
 from hsm.inference.posterior import Posterior, infer
-from hsm.models.built_in import BuiltIn, as_modelled
+from hsm.models.built_in import BuiltIn, as_modelled, first_guess
 from hsm.models.catalogue import describe, named
 from hsm.prognosis.auto import AUTO, select
 from hsm.prognosis.fit import Fit
@@ -70,7 +70,8 @@ def fit(
             raise DataError("every reading is missing, so there is nothing to fit")
         choice = _choice(model, program, method, filter)
         choice = choice._replace(reason="; ".join([*reasons, choice.reason]))
-        settings = settings if init is None else replace(settings, init=_position(program, init))
+        start = settings.init if init is None else _position(program, init)
+        settings = replace(settings, init=start, guess=first_guess(model))
         posterior = infer(program, choice, settings)
     return _finished(model, fleet, threshold, posterior, program)
 

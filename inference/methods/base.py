@@ -31,6 +31,8 @@ class Settings:
     draws: int | None = None
     warmup: int | None = None
     init: np.ndarray | None = None
+    guess: Mapping[str, Any] = field(default_factory=dict)
+    """Without `init`, values of some parameters to start from. The others start at their prior's median."""
 
 
 @dataclass(frozen=True)

@@ -7,26 +7,25 @@ import numpy as np
 from hsm.core.program import Program, values_at
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Outcome, Settings, points_at
-from hsm.inference.methods.optimiser import maximise
-from hsm.inference.methods.pilot import by_gradient, gradient
+from hsm.inference.methods.pilot import Pilot, by_gradient, climbed
 from hsm.inference.tuning import audit
 
 _DRAWS = 128
+_ROUNDS, _SETTLED = 4, 0.1  # the traits are approximated afresh until the mode moves by less, in standard deviations
 _MOST_MISFIT = 1.0
 
 
 def laplace(program: Program, filter: Filter, settings: Settings) -> Outcome:
     """The mode is that of the unconstrained parameters, with the traits integrated out."""
-    pilot, _ = by_gradient(program, filter, settings)
-    target, size = pilot.target, len(pilot.mean)
-
-    def standardised(noise: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = gradient(target, pilot.mean + pilot.factor @ noise)
-        return value, pilot.factor.T @ slope
-
+    pilot, slope = by_gradient(program, filter, settings)
     settings.progress("refining the mode", 0, None)
-    summit = maximise(standardised, np.zeros(size), steps=100)
-    mode = pilot.mean + pilot.factor @ summit.position
+    for _ in range(_ROUNDS):
+        summit = climbed(pilot, slope, steps=100)
+        moved = np.abs(np.linalg.solve(pilot.factor, summit.position - pilot.mean)).max()
+        pilot = Pilot(pilot.target.anchored(summit.position, settings.rng), summit.position, pilot.factor)
+        if moved < _SETTLED:
+            break
+    target, mode, size = pilot.target, pilot.mean, len(pilot.mean)
     noise = settings.rng.standard_normal((settings.chains, settings.draws or _DRAWS, size))
     positions = mode + noise @ pilot.factor.T
     points = points_at(target, positions, settings)

@@ -11,17 +11,17 @@ import numpy as np
 from scipy.special import softmax
 
 from hsm.core.errors import ModelError
-from hsm.core.program import Program, prior_positions
-from hsm.core.runtime import compiled, in_parallel
+from hsm.core.program import Program, positions_of, prior_positions, values_at
+from hsm.core.runtime import compiled, in_parallel, take
 from hsm.inference.faults import not_finite
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
-from hsm.inference.methods.optimiser import curvature, maximise
+from hsm.inference.methods.optimiser import Summit, curvature, maximise
 from hsm.inference.target import Target
 from hsm.inference.tuning import first_try, tuned
 
 _PRIOR_DRAWS, _STARTS = 256, 16
-_GENERATIONS = 60
+_STEPS, _GENERATIONS = 150, 60
 
 
 class Pilot(NamedTuple):
@@ -42,6 +42,9 @@ def from_prior(program: Program, filter: Filter, settings: Settings) -> Pilot:
     draws = prior_positions(program, _PRIOR_DRAWS, settings.rng)
     low, median, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
     starts = [median, *draws[:_STARTS]] if settings.init is None else [settings.init]
+    if settings.init is None and settings.guess:
+        values = program.checked(values_at(program, median) | dict(settings.guess))
+        starts = list(positions_of(program, take(values, None)))
     target = Target.of(program, first_try(program, filter), program.fleet, starts[0])
     points = _evaluated(target, starts, settings.rng)
     best = max(points, key=lambda point: point.log_posterior)
@@ -65,7 +68,7 @@ def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[P
                 "log of 0 in the model, or use method='pmmh', which needs no gradient"
             )
         settings.progress("finding the mode", 0, None)
-        summit = maximise(partial(gradient, target), vector, np.append(spread, traits + 1), steps=150)
+        summit = maximise(partial(gradient, target), vector, np.append(spread, traits + 1), steps=_STEPS)
         position = summit.position[:size]
         target = target.anchored(position, settings.rng)
         if summit.reached and (np.abs(position - vector[:size]) < 0.05 * spread).all():
@@ -74,6 +77,28 @@ def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[P
     precision = columns[:size] - columns[size:].T @ columns[size:]
     pilot = Pilot(target, position, _factor(precision, spread))
     return retuned(pilot, filter, settings), -columns[size:]
+
+
+def climbed(pilot: Pilot, slope: np.ndarray, steps: int) -> Summit:
+    """The mode of the parameters near a pilot's mean, with the traits integrated out.
+
+    The density is averaged over each unit's traits, at points that have the moments of their Gaussian approximation.
+    That is a variational bound which is tight for Gaussian traits, and it needs no further compilation.
+    """
+    target, size = pilot.target, len(pilot.mean)
+    axes = np.sqrt(target.trait_size) * np.tile(np.eye(target.trait_size), target.units)
+    offsets = np.concatenate([axes, -axes]) if axes.size else np.zeros((1, 0))
+
+    def bound(noise: np.ndarray) -> tuple[float, np.ndarray]:
+        shift = pilot.factor @ noise[:size]
+        vectors = [np.append(pilot.mean + shift, slope @ shift + noise[size:] + offset) for offset in offsets]
+        value, pull = (
+            np.mean(part, axis=0) for part in zip(*in_parallel(partial(gradient, target), vectors), strict=True)
+        )
+        return value, np.append(pilot.factor.T @ (pull[:size] + slope.T @ pull[size:]), pull[size:])
+
+    summit = maximise(bound, np.zeros(size + len(slope)), steps=steps)
+    return summit._replace(position=pilot.mean + pilot.factor @ summit.position[:size])
 
 
 def by_population(program: Program, filter: Filter, settings: Settings) -> Pilot:

@@ -15,7 +15,7 @@ from hsm.core.failure import State, Threshold
 from hsm.core.fleet import Fleet
 from hsm.core.primitive import state_space
 from hsm.core.steps import Step
-from hsm.models.built_in import BuiltIn, Options, Priors, Scales
+from hsm.models.built_in import BuiltIn, Options, Priors, Scales, require_counts
 from hsm.models.multi_sensor.blocks import Blocks
 from hsm.models.multi_sensor.courses import BEND, LOG_LIFE
 from hsm.models.multi_sensor.curve import health
@@ -37,9 +37,7 @@ def multi_sensor(*, dimensions: int | None = None, modes: int | None = None) -> 
         modes: How many fault modes there are. By default chosen likewise, up to 4.
     """
     options = {"dimensions": dimensions, "modes": modes}
-    for name, count in options.items():
-        if count is not None and not (isinstance(count, int | np.integer) and count >= 1):
-            raise ModelError(f"{name} is {count!r}, but must be a whole number from 1 on, or None")
+    require_counts(**options)
     return BuiltIn("multi-sensor", _measure_scales, _declare, options, {}, extract=_extract)
 
 
