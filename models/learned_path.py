@@ -84,7 +84,7 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
 
     def clock(age: jax.Array, speed: jax.Array) -> jax.Array:
         """The age at which a unit of the usual speed is as worn."""
-        power = jnp.exp(tilt * jnp.log(speed) / speed_spread)
+        power = speed ** (tilt / rough.spread)
         return span * jnp.maximum(speed * age / span, _INSTANT) ** power
 
     def start(traits: dict[str, Any]) -> State:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 
+@jax.jit
 def times(left: jax.Array, right: jax.Array) -> jax.Array:
     """The product of a matrix and a matrix or vector."""
     if left.shape[1] > 8:
@@ -15,6 +16,7 @@ def times(left: jax.Array, right: jax.Array) -> jax.Array:
     return sum((jnp.multiply.outer(left[:, k], right[k]) for k in range(left.shape[1])), zero)
 
 
+@jax.jit
 def root(covariance: jax.Array) -> jax.Array:
     """A lower Cholesky factor, with a column of zeros wherever the covariance is singular."""
     columns, rest = [jnp.zeros((len(covariance), 0))], covariance
@@ -27,6 +29,7 @@ def root(covariance: jax.Array) -> jax.Array:
     return jnp.concatenate(columns, axis=1)
 
 
+@jax.jit
 def solve_lower(factor: jax.Array, vector: jax.Array) -> jax.Array:
     """Solve `factor @ x = vector` for a factor from `root`. Singular directions give 0."""
     solved, rest = [vector[:0]], vector

@@ -2,7 +2,8 @@
 
 `jax.random` runs its generator, and each gamma draw's rejection loop, as loops of their own. Here the generator is
 plain arithmetic on the particle's index: Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw 2011).
-Noise is made in single precision, and then scaled in the precision of the model.
+Noise is made in single precision, and then scaled in the precision of the model. The `jit`s here only spare
+JAX from tracing the same arithmetic again; XLA inlines them.
 """
 
 from __future__ import annotations
@@ -35,6 +36,7 @@ def new_keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return rng.integers(1 << 32, size=(*shape, 2), dtype=np.uint32)
 
 
+@jax.jit
 def fold(key: Key, data: ArrayLike) -> Key:
     """A new key for each value of `data`.
 
@@ -49,6 +51,7 @@ def fold(key: Key, data: ArrayLike) -> Key:
     return jnp.moveaxis(lax.fori_loop(0, _BLOCKS, block, jnp.stack(pair)), 0, -1)
 
 
+@jax.jit
 def threefry(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[jax.Array, jax.Array]:
     """Two random words for each pair of counters."""
     words, pair = _keyed(key, first, second)
@@ -154,9 +157,11 @@ def _positive(draw: jax.Array) -> jax.Array:
     return jnp.maximum(draw, jnp.finfo(draw.dtype).tiny)
 
 
+@jax.jit
 def _uniform(word: jax.Array) -> jax.Array:
     return ((word >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2**23
 
 
+@jax.jit
 def _normal(word: jax.Array) -> jax.Array:
     return np.float32(math.sqrt(2)) * lax.erf_inv(2 * _uniform(word) - 1)

@@ -144,6 +144,7 @@ def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]
     return shifted._replace(mean=belief.mean + shifted.mean), log_likelihood
 
 
+@jax.jit
 def _heavy_tailed(residual: jax.Array, variance: jax.Array, degrees: jax.Array) -> tuple[jax.Array, ...]:
     """For Student-t noise: the misfit, and the slope and curvature of the log density in the predicted reading.
 

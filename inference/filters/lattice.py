@@ -8,6 +8,7 @@ diffuses from step to step, and no incomplete gamma function, with its slow grad
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -58,6 +59,7 @@ class Law(NamedTuple):
         return type(self.draw) in ON_THE_HALF_LINE
 
 
+@functools.partial(jax.jit, static_argnames="count")
 def masses(law: Law, origin: jax.Array, spacing: jax.Array, count: int) -> jax.Array:
     """The law's mass on the nodes `origin + spacing * arange(count)`. Next to a narrow peak one may be negative."""
     draw, sign = law.draw, jnp.where(law.slope < 0, -1.0, 1.0)
@@ -121,6 +123,7 @@ def _log(x: jax.Array) -> jax.Array:
     return rough + (x * jnp.exp(-rough) - 1)
 
 
+@jax.jit
 def slide(mass: jax.Array, kernel: jax.Array) -> jax.Array:
     """Move `mass` on n nodes by a kernel that gives the chance of each shift from 1 - n to n - 1 nodes."""
     count = len(mass)

@@ -6,6 +6,7 @@ lattice of the last one whenever it can, carried along by steady wear: then most
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from hsm.core.runtime import select
 
 _TAIL_LENGTHS = 12
 _ZOOMS, _ZOOM_POINTS = 3, 33
+
+_traced_once = functools.partial(jax.jit, static_argnames="nodes")
 
 
 class Window(NamedTuple):
@@ -54,6 +57,7 @@ def carried(last: Window, outlook: Outlook, last_mean: jax.Array) -> Window:
     return last._replace(origin=last.origin + outlook.edge_mean - last_mean + steadiness * wear)
 
 
+@_traced_once
 def around_reading(outlook: Outlook, reading: Estimate, last: Window, nodes: int) -> Window:
     """A window as wide as the reading's noise calls for, about the likely state."""
     noise = jax.lax.rsqrt(reading.precision)
@@ -69,6 +73,7 @@ def around_reading(outlook: Outlook, reading: Estimate, last: Window, nodes: int
     return _on_lattice(centre, 2 * half / (nodes - 1), last, nodes)
 
 
+@_traced_once
 def extent(outlook: Outlook, ahead: Estimate, nodes: int) -> tuple[jax.Array, jax.Array]:
     """The range of the state, narrowed by what a reading `ahead` says about it."""
     mean, variance = _combine(outlook.mean, outlook.variance, ahead)
@@ -94,6 +99,7 @@ def zoomed(low: jax.Array, high: jax.Array, log_likelihood: Callable[[Any], Any]
     return jax.lax.fori_loop(0, _ZOOMS, zoom, (low, high), unroll=True)
 
 
+@_traced_once
 def covering(low: jax.Array, high: jax.Array, last: Window, nodes: int) -> Window:
     """A window over a range, with the last one's spacing if that is close enough."""
     needed = jnp.maximum((high - low) / (nodes - 2), 1e-12 * jnp.abs(high) + 1e-100)
