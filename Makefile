@@ -4,6 +4,8 @@ VENV ?= .venv
 PEERS ?= $(VENV)-peers
 WORKERS ?= 2
 BENCHMARKS ?= particle_filter effective_draws demo_cost
+# The quick tests are those that lean most on the versions of JAX, BlackJAX and ArviZ.
+QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.py tests/report/test_plots.py
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet
@@ -12,7 +14,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 # Without cached bytecode, every process spends seconds compiling JAX's and SciPy's source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test quick lint bench calibrate
+.PHONY: install demo test test-all quick lint bench accuracy calibrate
 
 install: $(VENV)/.installed
 
@@ -20,10 +22,13 @@ demo: install
 	$(BIN)/hsm demo
 
 test: install
+	$(PYTEST) -m "not long"
+
+test-all: install
 	$(PYTEST)
 
 quick: install
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not long" $(QUICK)
 
 lint: install
 	$(BIN)/ruff check .
@@ -36,6 +41,10 @@ bench: install $(PEERS)/.installed
 	@status=0; for name in $(BENCHMARKS); do \
 		PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python tests/benchmarks/$$name.py || status=1; \
 	done; exit $$status
+
+# HSM_DATA names the folder of the public data.
+accuracy: install
+	@status=0; for name in fleets engines; do $(BIN)/python tests/benchmarks/$$name.py || status=1; done; exit $$status
 
 calibrate: install
 	$(BIN)/python tests/calibration/run.py

@@ -62,6 +62,8 @@ class BuiltIn:
 
     guess: Callable[[Scales], Mapping[str, Any]] | None = None
     """Values of some parameters from which to look for the posterior, where the prior's median would lead astray."""
+    approximation: str | None = None
+    """In what way its own learning from the fleet falls short of a posterior."""
 
     def __post_init__(self) -> None:
         for name, prior in self.overrides.items():

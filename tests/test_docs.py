@@ -6,7 +6,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_model_in_the_manual_runs_and_recovers_its_truth():
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/writing-a-model.md").read_text(), re.S)), names)

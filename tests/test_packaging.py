@@ -8,8 +8,6 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.slow
-
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"hsm": "hsm", "models": "hsm/models", "inference": "hsm/inference"}
 WHERE = "import hsm.inference, hsm.models; print(hsm.__file__, hsm.inference.__file__, hsm.models.__file__, sep='\\n')"

@@ -10,7 +10,6 @@ from scipy import stats
 import hsm
 
 crack_growth = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "crack_growth.py"))["crack_growth"]
-pytestmark = pytest.mark.slow
 
 
 def assert_converged(fit):
@@ -30,7 +29,7 @@ def gamma_lasers(lasers):
     return hsm.fit("hidden-gamma", lasers)
 
 
-@pytest.mark.parametrize("method", ["nuts", "pmmh"])
+@pytest.mark.parametrize("method", ["nuts", pytest.param("pmmh", marks=pytest.mark.long)])
 def test_terminal_cracks_give_leadbetters_posterior(public_data, method):
     fleet = hsm.read_fleet(public_data / "terminal_crack.csv", value="value_noise_added")
     fit = hsm.fit("hidden-gamma", fleet, method=method)
@@ -67,12 +66,14 @@ def test_the_lasers_noise_free_likelihoods(lasers, build, params, expected):
     assert found.sum() == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.long
 def test_on_the_lasers_gamma_and_inverse_gaussian_beat_wiener(lasers, gamma_lasers):
     ranking = hsm.compare([hsm.fit("wiener", lasers), gamma_lasers, hsm.fit("inverse-gaussian", lasers)]).table
     assert ranking.index[-1] == "wiener"
     assert ranking["elpd_diff"]["wiener"] < -2 * ranking["diff_se"]["wiener"]
 
 
+@pytest.mark.long
 def test_the_crack_growth_example_converges_to_one_posterior_under_nuts_and_pmmh(public_data):
     fleet = hsm.read_fleet(public_data / "alloy_a.csv")
     fits = [hsm.fit(crack_growth, fleet, method=method) for method in ("nuts", "pmmh")]
@@ -83,6 +84,7 @@ def test_the_crack_growth_example_converges_to_one_posterior_under_nuts_and_pmmh
     assert (np.abs(first["mean"] - second["mean"]) < 4 * error).all()
 
 
+@pytest.mark.long
 def test_resistors_get_a_life_at_a_temperature_that_was_not_tested(public_data):
     fleet = hsm.read_fleet(public_data / "carbon_film_resistor.csv", inputs="celsius")
     model = hsm.models.wiener(threshold=5.0, unit_rates=True, clock="power", stress={"celsius": "arrhenius"})

@@ -36,7 +36,7 @@ class Fit:
         fleet: The readings that were fitted.
         model_name: The built-in model's name, or that of the user's function.
         method: The method's name.
-        filter_name: "kalman", "grid", "particle", or "latent" for NUTS on the whole path.
+        filter_name: "kalman", "extended", "grid", "particle", or "latent" for NUTS on the whole path.
         reason: Why that method and filter were taken.
         diagnostics: Figures on the inference, such as `rhat`, `ess_bulk`, `divergences` and `log_evidence`.
         approximations: In what ways the draws are knowingly not the exact posterior.

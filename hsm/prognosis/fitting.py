@@ -122,6 +122,8 @@ def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Po
     level = model.options.get("threshold") if isinstance(model, BuiltIn) else None
     if not callable(level) and (warning := receding(program.fleet, level)):
         posterior = replace(posterior, warnings=(warning, *posterior.warnings))
+    if isinstance(model, BuiltIn) and model.approximation:
+        posterior = replace(posterior, approximations=(model.approximation,))
     for warning in posterior.warnings:
         warnings.warn(warning, HsmWarning, stacklevel=3)
     description = describe(model) | {"parameters": [*program.outline.shapes], "likelihood": program.outline.likelihood}

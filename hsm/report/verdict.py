@@ -22,9 +22,13 @@ _METHODS = {
     "smc": "Sampled by tempered sequential Monte Carlo",
     "map": "Optimised to the posterior's mode",
     "em": "Estimated by expectation-maximisation",
-    "given": "Not fitted, only filtered",
+    "given": "Filtered at fixed parameters",
 }
-_FILTERS = {"kalman": "with the Kalman filter", "latent": "on the whole latent path"}
+_FILTERS = {
+    "kalman": "with the Kalman filter",
+    "extended": "with the extended Kalman filter",
+    "latent": "on the whole latent path",
+}
 _FIGURES = {
     "rhat": ("Worst R-hat", f"at most {MOST_RHAT}"),
     "ess_bulk": ("Fewest effective draws", f"at least {LEAST_ESS}"),
@@ -33,7 +37,7 @@ _FIGURES = {
     "grid_error": ("Shift that a finer grid would make, in posterior sd", "near 0"),
     "likelihood_variance": ("Variance of the estimated log likelihood", "about 1 or less"),
     "acceptance_rate": ("Acceptance rate", ""),
-    "laplace_efficiency": ("Efficiency of the Laplace draws as an importance sample", "near 1"),
+    "laplace_misfit": ("Misfit of the Laplace approximation, in log density a parameter", "below 1"),
     "log_evidence": ("Log evidence", ""),
     "log_evidence_se": ("Standard error of the log evidence", ""),
     "iterations": ("Iterations", ""),

@@ -22,6 +22,7 @@ from hsm.models.multi_sensor.curve import health
 from hsm.models.multi_sensor.learning import Learned, learn, restored, written
 
 _OVERDUE = "overdue"
+_APPROXIMATION = "the fault modes are point estimates, widened until they forecast held-out units well"
 _LIFE_TOLERANCE = 0.002  # the share by which a life may disagree with a unit's known fate
 
 
@@ -38,7 +39,9 @@ def multi_sensor(*, dimensions: int | None = None, modes: int | None = None) -> 
     """
     options = {"dimensions": dimensions, "modes": modes}
     require_counts(**options)
-    return BuiltIn("multi-sensor", _measure_scales, _declare, options, {}, extract=_extract)
+    return BuiltIn(
+        "multi-sensor", _measure_scales, _declare, options, {}, extract=_extract, approximation=_APPROXIMATION
+    )
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:

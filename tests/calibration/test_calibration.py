@@ -3,7 +3,6 @@ from support import calibration
 from support.checks import assert_within_errors
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("case", [calibration.UnitRates, calibration.RisingHazard])
 def test_ranks_are_uniform_and_intervals_cover(case):
     p_values, coverage, error = calibration.calibrate(case, replicates=12)

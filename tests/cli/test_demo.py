@@ -1,10 +1,8 @@
 import pandas as pd
-import pytest
 
 import hsm
 
 
-@pytest.mark.slow
 def test_demo_recovers_what_it_simulated_and_writes_four_files(run, tmp_path):
     folder = tmp_path / "new" / "demo"
     outcome = run("demo", "--out", folder)

@@ -63,9 +63,11 @@ def test_the_table_is_whole_and_what_it_leaves_out_is_refused():
                 hsm.fit(MODELS[model], FLEET, method=method, filter=filter)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hsm.HsmWarning")
-@pytest.mark.parametrize(("model", "filter", "method"), [cell[:3] for cell in cells() if cell[3]])
+@pytest.mark.parametrize(  # every filter serves wiener, so its row alone has every pair
+    ("model", "filter", "method"),
+    [pytest.param(*cell[:3], marks=() if cell[0] == "wiener" else pytest.mark.long) for cell in cells() if cell[3]],
+)
 def test_each_listed_pair_fits(model, filter, method):
     fit = hsm.fit(MODELS[model], FLEET, method=method, filter=FILTERS[filter], chains=1, draws=40, warmup=40)
     assert (fit.method, fit.filter_name) == (method, filter)

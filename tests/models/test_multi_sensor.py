@@ -51,7 +51,6 @@ def test_it_finds_the_regimes_and_modes_and_drops_the_constant_sensor(training):
     assert_within_errors(log_life, np.log(lives).mean(), 0.05 * np.sqrt((~fleet.failed).sum()) / len(lives))
 
 
-@pytest.mark.slow
 def test_intervals_cover_and_beat_the_lives_alone(fit):
     fleet, _, lives = engines(100, 1, lambda rng, life: 50)
     found = fit.predict(fleet).summary()[~fleet.failed]
@@ -61,7 +60,7 @@ def test_intervals_cover_and_beat_the_lives_alone(fit):
     assert np.abs(found["rul_q50"] - truth).mean() < 0.7 * np.abs(truth - np.median(truth)).mean()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_saved_fit_tells_the_modes_apart_and_reports_health(fit, tmp_path):
     fleet, modes, _ = engines(6, 2, lambda rng, life: 0.9 * life)
     fit.save(tmp_path / "fit.nc")

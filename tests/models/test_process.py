@@ -25,7 +25,6 @@ def test_the_scales_of_the_priors_follow_the_units(log_time, log_value, sign, of
     np.testing.assert_allclose(Trend.of(converted(time, sign * value, offset * value)), expected, rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_a_fit_in_other_units_gives_the_same_forecast_in_those_units():
     plain = hsm.fit("wiener", FLEET, threshold=8.0).predict().remaining_life
     other = hsm.fit("wiener", converted(1e6, -1e-6, 3.0), threshold=3.0 - 8e-6).predict().remaining_life

@@ -12,7 +12,6 @@ def knee(age):
     return 2 - 0.2 * age - 1.5 * np.maximum(age - 0.5, 0) ** 2
 
 
-@pytest.mark.slow
 def test_auto_learns_a_knee_through_outliers_and_its_intervals_cover():
     rng = np.random.default_rng(0)
     speeds = rng.lognormal(0, 0.15, (52, 1))
@@ -30,7 +29,7 @@ def test_auto_learns_a_knee_through_outliers_and_its_intervals_cover():
     assert widths[0] < widths[1] < widths[2]  # relative to the wear, and so not merely because it grows
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_too_few_units_fall_back_to_a_simpler_model():
     fit = hsm.fit("auto", gamma_fleet(0.5, 0.1, 0.2, units=2, readings=8), threshold=9)
     assert fit.model_name == "wiener"

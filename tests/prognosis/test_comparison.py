@@ -42,7 +42,6 @@ def fits():
     return {"wide": hsm.fit(drifting(1.5), FLEET), "narrow": hsm.fit(drifting(0.7), FLEET)}
 
 
-@pytest.mark.slow
 def test_units_left_out_get_their_exact_density_with_traits_integrated_out(fits, monkeypatch):
     for limit, refitted in ((np.inf, 0), (-np.inf, 5)):
         monkeypatch.setattr("hsm.prognosis.comparison._MOST_PARETO_K", limit)
@@ -53,7 +52,6 @@ def test_units_left_out_get_their_exact_density_with_traits_integrated_out(fits,
         assert_within_errors(comparison.by_unit["wide"], left_out(1.5), 1 / np.sqrt(150))
 
 
-@pytest.mark.slow
 def test_to_arviz_has_every_group_with_named_units(fits):
     data = fits["wide"].to_arviz()
     for group in ("sample_stats", "prior", "posterior_predictive", "prior_predictive", "observed_data"):

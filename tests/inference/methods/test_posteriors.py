@@ -31,11 +31,11 @@ def mode():
     ("method", "filter", "draws"),
     [
         ("nuts", "kalman", None),
-        pytest.param("nuts", "grid", None, marks=pytest.mark.slow),
-        pytest.param("pmmh", ParticleFilter(8), 3000, marks=pytest.mark.slow),
-        pytest.param("pmmh", "kalman", None, marks=pytest.mark.slow),
+        pytest.param("nuts", "grid", None, marks=pytest.mark.long),
+        ("pmmh", ParticleFilter(8), 3000),
+        ("pmmh", "kalman", None),
         ("smc", "kalman", None),
-        pytest.param("smc", ParticleFilter(16), None, marks=pytest.mark.slow),
+        pytest.param("smc", ParticleFilter(16), None, marks=pytest.mark.long),
     ],
 )
 def test_samplers_give_the_posterior(exact, method, filter, draws):
@@ -64,8 +64,7 @@ def test_map_finds_the_mode_and_says_that_it_approximates(mode):
     assert "Laplace" in fit.approximations[0]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("filter", ["kalman", ParticleFilter(256)])
+@pytest.mark.parametrize("filter", ["kalman", pytest.param(ParticleFilter(256), marks=pytest.mark.long)])
 def test_em_climbs_to_the_mode_from_far_away(mode, filter):
     fits = [
         hsm.fit(linear.relaxing, FLEET, method="em", filter=filter, init={"diffusion": 3, "noise": 2}, seed=seed)
@@ -76,7 +75,7 @@ def test_em_climbs_to_the_mode_from_far_away(mode, filter):
     assert_within_errors(estimates.mean(axis=0), mode, estimates.std(axis=0, ddof=1) / np.sqrt(8))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::hsm.HsmWarning")
 def test_nuts_on_the_latent_path_gives_the_posterior(exact):
     values, weights, _ = exact
