@@ -16,7 +16,7 @@ from hsm.core.declaration import Declaration
 from hsm.core.distributions import InverseGaussian, unwrapped
 from hsm.core.failure import State
 from hsm.core.random import Key, Stream, fold
-from hsm.core.runtime import take
+from hsm.core.runtime import anywhere, take
 from hsm.core.sites import Run
 from hsm.core.steps import Step
 
@@ -84,8 +84,9 @@ def share_of_step(bridge: Bridge, key: Key) -> jax.Array:
         kept = jnp.where(early, split, 1 - split)
         return start + jnp.where(early, 0, length), jnp.where(early, target, target - split) / kept, wear * kept
 
-    start, target, _ = jax.lax.fori_loop(0, _HALVINGS, halve, (0.0, before / (before + beyond), 1.0))
-    return jnp.where(bridge.variance > 0, odds / (1 + odds), start + jnp.nan_to_num(target) * 0.5**_HALVINGS)
+    halvings = jnp.where(anywhere((bridge.shape > 0) | (bridge.regularity > 0)), _HALVINGS, 0)
+    start, target, _ = jax.lax.fori_loop(0, halvings, halve, (0.0, before / (before + beyond), 1.0))
+    return jnp.where(bridge.variance > 0, odds / (1 + odds), start + jnp.nan_to_num(target) * 0.5**halvings)
 
 
 def _summed(terms: jax.Array) -> jax.Array:
