@@ -10,7 +10,7 @@ import numpy as np
 from hsm.core.program import Program
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
-from hsm.inference.methods.pilot import by_gradient, climbed
+from hsm.inference.methods.pilot import at_peak, by_gradient, climbed
 
 _FOLDS, _STEPS = 4, 12
 
@@ -25,7 +25,9 @@ class HeldOut(NamedTuple):
 def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
     """A fold is left out by silencing its rows, so nothing is compiled again, and each climb starts near its top."""
     pilot, slope = by_gradient(program, filter, settings)
-    target = pilot.target
+    mode = climbed(pilot, slope, 4 * _STEPS).position
+    target = pilot.target.anchored(mode, settings.rng)
+    pilot, slope = at_peak(target, mode, pilot.prior_spread)
     folds, by_unit = np.arange(target.units) % _FOLDS, np.empty(target.units)
 
     def mode_without(left_out: np.ndarray) -> np.ndarray:
@@ -41,4 +43,4 @@ def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
     for fold in np.unique(folds):
         settings.progress("scoring held-out units", int(fold), _FOLDS)
         by_unit[folds == fold] = target.at(mode_without(folds == fold), settings.rng).by_unit[folds == fold]
-    return HeldOut(by_unit, pilot.mean)
+    return HeldOut(by_unit, mode)

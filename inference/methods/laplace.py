@@ -7,7 +7,7 @@ import numpy as np
 from hsm.core.program import Program, values_at
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Outcome, Settings, points_at
-from hsm.inference.methods.pilot import Pilot, by_gradient, climbed
+from hsm.inference.methods.pilot import at_peak, by_gradient, climbed
 from hsm.inference.tuning import audit
 
 _DRAWS = 128
@@ -22,10 +22,11 @@ def laplace(program: Program, filter: Filter, settings: Settings) -> Outcome:
     for _ in range(_ROUNDS):
         summit = climbed(pilot, slope, steps=100)
         moved = np.abs(np.linalg.solve(pilot.factor, summit.position - pilot.mean)).max()
-        pilot = Pilot(pilot.target.anchored(summit.position, settings.rng), summit.position, pilot.factor)
+        target = pilot.target.anchored(summit.position, settings.rng)
+        pilot, slope = at_peak(target, summit.position, pilot.prior_spread)
         if moved < _SETTLED:
             break
-    target, mode, size = pilot.target, pilot.mean, len(pilot.mean)
+    mode, size = pilot.mean, len(pilot.mean)
     noise = settings.rng.standard_normal((settings.chains, settings.draws or _DRAWS, size))
     positions = mode + noise @ pilot.factor.T
     points = points_at(target, positions, settings)

@@ -31,6 +31,7 @@ class Pilot(NamedTuple):
     mean: np.ndarray
     factor: np.ndarray
     """Times standard normal noise, it gives that Gaussian's deviations."""
+    prior_spread: np.ndarray
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.mean + rng.standard_normal((count, len(self.mean))) @ self.factor.T
@@ -52,14 +53,13 @@ def from_prior(program: Program, filter: Filter, settings: Settings) -> Pilot:
         unit = int(np.argmin(np.isfinite(points[0].by_unit)))
         raise not_finite(program, target.filter, program.fleet, unit, starts[0])
     spread = np.where(np.isfinite(high - low) & (high > low), (high - low) / 2, 1)
-    return Pilot(target.anchored(best.position, settings.rng), best.position, np.diag(spread))
+    return Pilot(target.anchored(best.position, settings.rng), best.position, np.diag(spread), spread)
 
 
 def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[Pilot, np.ndarray]:
     """The mode and curvature, and the slope of the standardised traits in the position."""
-    target, position, factor = from_prior(program, filter, settings)
-    spread, size = np.diag(factor), len(position)
-    traits = np.zeros(target.units * target.trait_size)
+    target, position, _, spread = from_prior(program, filter, settings)
+    size, traits = len(position), np.zeros(target.units * target.trait_size)
     for _ in range(4 if traits.size else 1):
         vector = np.append(position, traits)
         if not np.isfinite(gradient(target, vector)[1]).all():
@@ -73,10 +73,16 @@ def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[P
         target = target.anchored(position, settings.rng)
         if summit.reached and (np.abs(position - vector[:size]) < 0.05 * spread).all():
             break
+    pilot, slope = at_peak(target, position, spread)
+    return retuned(pilot, filter, settings), slope
+
+
+def at_peak(target: Target, position: np.ndarray, prior_spread: np.ndarray) -> tuple[Pilot, np.ndarray]:
+    """The Gaussian with the curvature where the target is anchored, and the traits' slope in the position there."""
+    size, traits = len(position), np.zeros(target.units * target.trait_size)
     columns = curvature(partial(gradient, target), np.append(position, traits), size)
     precision = columns[:size] - columns[size:].T @ columns[size:]
-    pilot = Pilot(target, position, _factor(precision, spread))
-    return retuned(pilot, filter, settings), -columns[size:]
+    return Pilot(target, position, _factor(precision, prior_spread), prior_spread), -columns[size:]
 
 
 def climbed(pilot: Pilot, slope: np.ndarray, steps: int) -> Summit:
@@ -119,7 +125,7 @@ def by_population(program: Program, filter: Filter, settings: Settings) -> Pilot
         spread = (weights * (noise - shift).T) @ (noise - shift) + 0.5 * np.outer(shift, shift)
         mean = pilot.mean + pilot.factor @ shift
         factor = pilot.factor @ np.linalg.cholesky(0.8 * spread + 0.2 * np.eye(size))
-        pilot = Pilot(pilot.target.anchored(mean, settings.rng), mean, factor)
+        pilot = Pilot(pilot.target.anchored(mean, settings.rng), mean, factor, pilot.prior_spread)
         arrivals += power > 0.5
         if arrivals == 3:
             break
