@@ -23,7 +23,7 @@ from hsm.models.registration import Sketch, sketch
 _DEGREES = 4.0  # of freedom of the readings' Student-t noise
 _INSTANT = 1e-12  # as a share of the last age seen
 # Knots past the data, as multiples of the last age seen. Nothing informs their slopes, so intervals widen there.
-_FAR_KNOTS, _LEAST_FAR_BEND = np.array([1.5, 3.0, 8.0]), 0.25
+_FAR_KNOTS, _FAR_BEND_RANGE = np.array([1.5, 3.0, 8.0]), (0.25, 0.7)
 
 
 def learned_path(*, threshold: Level = None, condense: int | None = None, **priors: Prior) -> BuiltIn:
@@ -131,7 +131,7 @@ def _path(rough: Sketch, prior: Priors) -> Any:
     knots = jnp.append(seen, seen[-1] * _FAR_KNOTS)
     slope = prior("slope", around(rough.slope, 0.7))
     bends = prior("bends", dist.Normal(0.0, rough.bend).expand([len(seen) - 1]))
-    far_bends = prior("far_bends", dist.Normal(0.0, jnp.maximum(rough.bend, _LEAST_FAR_BEND)).expand([len(_FAR_KNOTS)]))
+    far_bends = prior("far_bends", dist.Normal(0.0, np.clip(rough.bend, *_FAR_BEND_RANGE)).expand([len(_FAR_KNOTS)]))
     logs = jnp.cumsum(
         jnp.concatenate([jnp.zeros(1), bends * jnp.ones(len(seen) - 1), far_bends * np.ones(len(_FAR_KNOTS))])
     )

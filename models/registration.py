@@ -31,7 +31,8 @@ class Sketch(NamedTuple):
 
 def sketch(series: Series, trend: Trend) -> Sketch:
     worn = [(t, isotonic_regression(trend.direction * (y - trend.start)).x) for t, y in series if t[-1] > t[0]]
-    count = int(np.clip(np.sqrt(sum(len(t) for t, _ in worn)) / 2, _FEWEST_KNOTS, _MOST_KNOTS))
+    # A few units cannot tell the path's fine shape from their own wanderings, however often they are read.
+    count = int(np.clip(min(np.sqrt(sum(len(t) for t, _ in worn)) / 2, len(worn)), _FEWEST_KNOTS, _MOST_KNOTS))
     levels = np.linspace(0, np.quantile([wear[-1] for _, wear in worn] or [0], 0.9), _LEVELS + 1)[1:]
     passages = np.array([np.interp(levels, wear, t, left=np.nan, right=np.nan) for t, wear in worn]).reshape(
         -1, _LEVELS

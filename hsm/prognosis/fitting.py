@@ -107,7 +107,7 @@ def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tupl
 
 def _choice(model: Model, program: Program, method: str | None, filter: Filter | str | None) -> Choice:
     if not program.outline.size:
-        return Choice("given", choose_filter(program, filter), "the model has no parameters left to sample")
+        return Choice("given", choose_filter(program, filter), "the model has no parameters to sample")
     if isinstance(model, BuiltIn) and model.inference and filter is None and method != "em":
         usual = choose(program, method or model.inference[0], model.inference[1])
         return usual._replace(reason=f"the {model.inference[1]} filter is this model's default")

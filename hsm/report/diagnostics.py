@@ -59,7 +59,7 @@ class Diagnostics:
 
     @classmethod
     def of(cls, fit: Fit, most: int) -> Diagnostics:
-        """Of more than `most` parameters, those that mixed worst are plotted."""
+        """Of more than `most` parameters, those that mixed worst are plotted or, without chains, the scalars first."""
         fleet, posterior = fit._program.fleet, fit._saved.posterior
         replicas = posterior.groups["posterior_predictive"]["readings"].to_numpy().reshape(-1, *fleet.values.shape)
         checks = predictive_checks(fleet, replicas)
@@ -74,8 +74,8 @@ class Diagnostics:
         else:
             omission = "There are too few draws to diagnose or plot."
         plotted = [name for name in draws if enough and np.ptp(draws[name]) > 0]
-        if "ess_bulk" in table and len(plotted) > most:
-            plotted.sort(key=lambda name: table.loc[name, "ess_bulk"])
+        if len(plotted) > most:
+            plotted.sort(key=lambda name: table.loc[name, "ess_bulk"] if "ess_bulk" in table else "[" in name)
         priors = scalars(fit, "prior")
         parameters = [_parameter(fit, name, draws[name], priors[name]) for name in plotted[:most]]
         statistics = {finding.title: Picture.of(statistic_figure(finding.check)) for finding in verdict.findings}
