@@ -10,7 +10,9 @@ PUBLIC = {
         Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate
         state_space
     """,
-    "hsm.models": "LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor wiener",
+    "hsm.models": """
+        LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian lives_only multi_sensor wiener
+    """,
     "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter marginalised",
     "hsm.report": "plot_backtest plot_comparison plot_risk plot_unit write_report",
 }

@@ -29,7 +29,11 @@ DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to
 RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit failed at its last row.")]
 
 ModelName = Annotated[
-    str, Option(help="auto, learned-path, multi-sensor, hidden-gamma, wiener, inverse-gaussian, or FILE.py:FUNCTION.")
+    str,
+    Option(
+        help="auto, learned-path, multi-sensor, hidden-gamma, wiener, inverse-gaussian, lives-only, "
+        "or FILE.py:FUNCTION."
+    ),
 ]
 OwnModel = Annotated[str | None, Option(help="FILE.py:FUNCTION, if the fit is of your own model.")]
 Threshold = Annotated[float | None, Option(help="The value at which a unit fails.")]

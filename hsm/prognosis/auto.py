@@ -14,8 +14,9 @@ from hsm.core.trend import series_of
 from hsm.inference.choice import choose_filter
 from hsm.inference.cross_validation import HeldOut, held_out
 from hsm.inference.methods.base import Settings
-from hsm.models import learned_path, multi_sensor, wiener
+from hsm.models import learned_path, lives_only, multi_sensor, wiener
 from hsm.models.built_in import BuiltIn, as_modelled, first_guess, require_one_sensor
+from hsm.models.multi_sensor.learning import FAILURES_PER_MODE, usable_failures
 from hsm.prognosis.thresholds import receding
 
 AUTO = "auto"
@@ -30,15 +31,25 @@ class Selection(NamedTuple):
 
 
 def select(fleet: Fleet, threshold: float | None, settings: Settings) -> Selection:
-    if threshold is None:
-        if not fleet.failed.any():
-            raise DataError(
-                "nothing says when a unit fails. Give the failure level with --threshold, or mark failed units with a "
-                "`failed` column or --run-to-failure. To fit wear alone, name a model, such as --model hidden-gamma"
-            )
-        return Selection(
-            multi_sensor(), "auto chose multi-sensor, as there are failures to learn from and no threshold"
+    return _by_failures(fleet) if threshold is None else _by_threshold(fleet, threshold, settings)
+
+
+def _by_failures(fleet: Fleet) -> Selection:
+    if not fleet.failed.any():
+        raise DataError(
+            "nothing says when a unit fails. Give the failure level with --threshold, or mark failed units with a "
+            "`failed` column or --run-to-failure. To fit wear alone, name a model, such as --model hidden-gamma"
         )
+    if (failures := usable_failures(fleet)) < FAILURES_PER_MODE:
+        return Selection(
+            lives_only(),
+            "auto fell back to forecasts from age alone (lives-only): learning what the sensors mean takes "
+            f"{FAILURES_PER_MODE} failed units with readings, and there are {failures}",
+        )
+    return Selection(multi_sensor(), "auto chose multi-sensor, as there are failures to learn from and no threshold")
+
+
+def _by_threshold(fleet: Fleet, threshold: float, settings: Settings) -> Selection:
     require_one_sensor(fleet)
     if cause := receding(fleet, threshold):
         raise DataError(cause)

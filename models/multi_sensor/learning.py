@@ -78,8 +78,12 @@ def _informative(fleet: Fleet) -> np.ndarray:
     return read & (np.bincount(fleet.unit, fleet.time) > 0)
 
 
+def usable_failures(fleet: Fleet) -> int:
+    return int((fleet.failed & _informative(fleet)).sum())
+
+
 def _require_failures(fleet: Fleet, modes: int) -> int:
-    failures, needed = int((fleet.failed & _informative(fleet)).sum()), FAILURES_PER_MODE * modes
+    failures, needed = usable_failures(fleet), FAILURES_PER_MODE * modes
     if failures >= needed:
         return failures
     if failures >= FAILURES_PER_MODE:

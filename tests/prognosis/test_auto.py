@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
-from support.checks import assert_share, fleet_of
+from scipy import stats
+from support.checks import assert_share, assert_within_errors, fleet_of
 from support.wear import gamma_fleet
 
 import hsm
@@ -34,6 +36,22 @@ def test_too_few_units_fall_back_to_a_simpler_model():
     fit = hsm.fit("auto", gamma_fleet(0.5, 0.1, 0.2, units=2, readings=8), threshold=9)
     assert fit.model_name == "wiener"
     assert "takes 3 units with 4 readings each, and there are 2" in fit.reason
+
+
+@pytest.mark.long
+def test_too_few_failures_fall_back_to_weibull_lives():
+    ages, failed = np.array([80.0, 95, 120, 60, 100]), np.array([True, True, True, False, False])
+    frame = pd.DataFrame({"unit": [*"abcde"], "time": ages, "value": ages, "failed": failed})
+    fit = hsm.fit("auto", hsm.Fleet.from_frame(frame))
+    assert "takes 5 failed units with readings, and there are 3" in fit.reason
+    life, shape = (fit.to_arviz().posterior[name].to_numpy() for name in ("life", "shape"))
+    law = stats.weibull_min(shape[..., None], scale=life[..., None])
+    exact = np.where(failed, law.logpdf(ages), law.logsf(ages))
+    np.testing.assert_allclose(fit.to_arviz().log_likelihood["readings"], exact, atol=0.01)  # by quadrature in time
+
+    risks = -np.expm1((60 / life) ** shape - (100 / life) ** shape)
+    error = np.sqrt(risks.var() / 128 + 0.25 / 4096)  # a forecast takes 128 draws of the parameters
+    assert_within_errors(fit.predict().risk(40)["d"].item(), risks.mean(), error)
 
 
 @pytest.mark.parametrize(
