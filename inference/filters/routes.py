@@ -49,17 +49,17 @@ def next_window(unit: Unit, found: list[Route], mass: jax.Array, last: Window, r
     outlook = lax.stop_gradient(_outlook(found, mass))
     last_mean = last.origin + last.spacing * (mass * jnp.arange(mass.shape[1])).sum()
     last = lax.stop_gradient(windows.carried(last, outlook, last_mean))
-    ends = windows.extent(outlook, lax.stop_gradient(_look_ahead(unit, outlook.mean, row)), nodes)
+    low, high = windows.extent(outlook, lax.stop_gradient(_look_ahead(unit, outlook.mean, row)), nodes)
     if not unit.structure.direct:
 
         def log_likelihood(x: jax.Array) -> jax.Array:
             states = [{unit.structure.continuous[0]: x} | mode for mode in modes_of(unit)]
             return lax.stop_gradient(jnp.array([unit.sensors(s, row).log_prob(row.reading) for s in states]).max())
 
-        return windows.covering(*windows.zoomed(*ends, log_likelihood, nodes), last, nodes)
+        return windows.covering(*windows.zoomed(low, high, log_likelihood, nodes), last, nodes)
     reading = lax.stop_gradient(_estimate(unit, outlook.mean, row))
     following = windows.around_reading(outlook, reading, last, nodes)
-    return select(reading.precision > 0, following, windows.covering(*ends, last, nodes))
+    return select(reading.precision > 0, following, windows.covering(low, high, last, nodes))
 
 
 def _routes(unit: Unit, transition: Transition, part: Part, sources: list[Values], nodes: jax.Array) -> list[Route]:
