@@ -4,8 +4,8 @@ from hsm.models.hidden_gamma import hidden_gamma
 from hsm.models.inverse_gaussian import inverse_gaussian
 from hsm.models.learned_path import learned_path
 from hsm.models.linear_gaussian import LinearSystem, linear_gaussian
-from hsm.models.lives_only import lives_only
 from hsm.models.multi_sensor import multi_sensor
+from hsm.models.weibull import weibull
 from hsm.models.wiener import wiener
 
 __all__ = [
@@ -14,7 +14,7 @@ __all__ = [
     "inverse_gaussian",
     "learned_path",
     "linear_gaussian",
-    "lives_only",
     "multi_sensor",
+    "weibull",
     "wiener",
 ]

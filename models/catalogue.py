@@ -17,8 +17,8 @@ from hsm.models.built_in import BuiltIn, Prior
 from hsm.models.hidden_gamma import hidden_gamma
 from hsm.models.inverse_gaussian import inverse_gaussian
 from hsm.models.learned_path import learned_path
-from hsm.models.lives_only import lives_only
 from hsm.models.multi_sensor import multi_sensor
+from hsm.models.weibull import weibull
 from hsm.models.wiener import wiener
 
 MODELS: dict[str, Callable[..., BuiltIn]] = {
@@ -27,7 +27,7 @@ MODELS: dict[str, Callable[..., BuiltIn]] = {
     "inverse-gaussian": inverse_gaussian,
     "learned-path": learned_path,
     "multi-sensor": multi_sensor,
-    "lives-only": lives_only,
+    "weibull": weibull,
 }
 
 # The only priors that a fit file can name: loading never looks a name up anywhere else.

@@ -11,7 +11,7 @@ PUBLIC = {
         state_space
     """,
     "hsm.models": """
-        LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian lives_only multi_sensor wiener
+        LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor weibull wiener
     """,
     "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter marginalised",
     "hsm.report": "plot_backtest plot_comparison plot_risk plot_unit write_report",

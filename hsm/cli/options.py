@@ -31,8 +31,7 @@ RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit faile
 ModelName = Annotated[
     str,
     Option(
-        help="auto, learned-path, multi-sensor, hidden-gamma, wiener, inverse-gaussian, lives-only, "
-        "or FILE.py:FUNCTION."
+        help="auto, learned-path, multi-sensor, hidden-gamma, wiener, inverse-gaussian, weibull, or FILE.py:FUNCTION."
     ),
 ]
 OwnModel = Annotated[str | None, Option(help="FILE.py:FUNCTION, if the fit is of your own model.")]

@@ -14,7 +14,7 @@ from hsm.core.trend import series_of
 from hsm.inference.choice import choose_filter
 from hsm.inference.cross_validation import HeldOut, held_out
 from hsm.inference.methods.base import Settings
-from hsm.models import learned_path, lives_only, multi_sensor, wiener
+from hsm.models import learned_path, multi_sensor, weibull, wiener
 from hsm.models.built_in import BuiltIn, as_modelled, first_guess, require_one_sensor
 from hsm.models.multi_sensor.learning import FAILURES_PER_MODE, usable_failures
 from hsm.prognosis.thresholds import receding
@@ -42,8 +42,8 @@ def _by_failures(fleet: Fleet) -> Selection:
         )
     if (failures := usable_failures(fleet)) < FAILURES_PER_MODE:
         return Selection(
-            lives_only(),
-            "auto fell back to forecasts from age alone (lives-only): learning what the sensors mean takes "
+            weibull(),
+            "auto fell back to forecasts from age alone (weibull): learning what the sensors mean takes "
             f"{FAILURES_PER_MODE} failed units with readings, and there are {failures}",
         )
     return Selection(multi_sensor(), "auto chose multi-sensor, as there are failures to learn from and no threshold")

@@ -72,8 +72,9 @@ def _levels(state: str, variables: Iterable[str]) -> list[int]:
 
 
 def _by_movement(courses: Sequence[Course]) -> list[str]:
-    """The sensors, first those whose readings move most beside their scatter from one reading to the next."""
+    """The sensors that move, most first beside their scatter from one reading to the next; or else those read."""
     units = [pd.DataFrame(course.readings.values) for course in courses]
     movement = pd.concat([values - values.mean() for values in units]).abs().mean()
     scatter = pd.concat([values.ffill().diff().where(values.notna()) for values in units]).abs().mean()
-    return [courses[0].readings.sensors[k] for k in (movement / scatter).sort_values(ascending=False).index]
+    ranked = (movement / scatter).dropna().sort_values(ascending=False)
+    return [courses[0].readings.sensors[k] for k in (ranked if len(ranked) else movement.dropna()).index]

@@ -19,13 +19,13 @@ from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around
 _STEPS = 20  # over the greatest age
 
 
-def lives_only(**priors: Prior) -> BuiltIn:
+def weibull(**priors: Prior) -> BuiltIn:
     """Weibull lives, with the characteristic `life` and the `shape`, from failed and running units. It reads no sensor.
 
     Args:
         **priors: By name, a distribution to use as a parameter's prior, or a number to fix it at.
     """
-    return BuiltIn("lives-only", _measure_scales, _declare, {}, priors, extract=_last_rows)
+    return BuiltIn("weibull", _measure_scales, _declare, {}, priors, extract=_last_rows)
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:
@@ -39,7 +39,7 @@ def _last_rows(fleet: Fleet, scales: Scales) -> Fleet:
 
 def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> None:
     if not np.isnan(fleet.values).all():
-        raise ModelError("lives-only has no model of the readings, so give it to hsm.fit, which leaves them out")
+        raise ModelError("weibull has no model of the readings, so give it to hsm.fit, which leaves them out")
     life, shape = prior("life", around(scales["span"], 1.0)), prior("shape", around(3.0, 0.6))
 
     def share(step: Step) -> Any:
