@@ -34,6 +34,8 @@ def log_likelihood(
 ) -> np.ndarray:
     """The log likelihood of each unit, in the order of `fleet.units`, with its states and traits integrated out.
 
+    As with `jax.jit`, repeated calls with one model and fleet reuse the values of any global variables that it reads.
+
     Args:
         model: A function of the fleet that calls `hsm.state_space`.
         fleet: The readings.

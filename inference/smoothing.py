@@ -49,7 +49,8 @@ def smoothed_paths(
         last = len(rows.time) - 1
 
         def one(key: Key) -> tuple[Values, State]:
-            return traits.run(kind, position)[0].values, _backward(filter, unit, beliefs, rows, last, last, key)
+            states = _backward(filter, unit, beliefs, take(beliefs, last), rows, last, last, key)
+            return traits.run(kind, position)[0].values, states
 
         return jax.vmap(one)(fold(fold(key, 1), jnp.arange(count)))
 
@@ -75,13 +76,16 @@ def lagged_states(
     def at_node(kind: jax.Array, position: jax.Array, key: Key) -> tuple[jax.Array, State]:
         unit = traits.unit(kind, position)
         beliefs, terms = run_filter(filter, unit, rows, fold(key, 0), lambda *both: both).history
+        finals, final_terms = filter.in_their_time(unit, (beliefs, terms), rows)
 
         def one(key: Key, index: jax.Array) -> State:
-            states = _backward(filter, unit, beliefs, rows, ends[index], lag, fold(key, index))
+            states = _backward(
+                filter, unit, beliefs, take(finals, ends[index]), rows, ends[index], lag, fold(key, index)
+            )
             return take(states, lag - (ends[index] - index))
 
         states = lax.map(lambda key: jax.vmap(one, (None, 0))(key, indices), fold(fold(key, 1), jnp.arange(count)))
-        return traits.run(kind, position)[1] + jnp.cumsum(terms)[ends], states
+        return traits.run(kind, position)[1] + (jnp.append(0, jnp.cumsum(terms[:-1])) + final_terms)[ends], states
 
     kinds, positions, log_density = _broad_nodes(traits, filter, rows, anchor, fold(key, 0))
     log_joint, states = jax.vmap(at_node)(kinds, positions, fold(fold(key, 1), jnp.arange(len(kinds))))
@@ -91,19 +95,22 @@ def lagged_states(
     return take(values, nodes), take(states, (nodes, jnp.arange(count)[:, None], indices))
 
 
-def _backward(filter: Filter, unit: Unit, beliefs: Belief, rows: Rows, end: Any, length: int, key: Key) -> State:
-    """The states at the rows from `end - length` to `end`, given the readings up to `end`."""
+def _backward(
+    filter: Filter, unit: Unit, beliefs: Belief, final: Belief, rows: Rows, end: Any, length: int, key: Key
+) -> State:
+    """The states at the rows from `end - length` to `end`, given the `final` belief at `end`."""
 
     def back(drawn: Draw, index: jax.Array) -> tuple[Draw, State]:
         at = jnp.maximum(index, 1)
-        before = filter.draw_before(unit, take(beliefs, at - 1), take(beliefs, at), drawn, row(at), fold(key, at))
+        later = select(at == end, final, take(beliefs, at))
+        before = filter.draw_before(unit, take(beliefs, at - 1), later, drawn, row(at), fold(key, at))
         drawn = select(index > 0, before, drawn)
         return drawn, drawn.state
 
     def row(index: jax.Array) -> Rows:
         return take(jax.tree.map(jnp.asarray, rows), index)
 
-    last = filter.draw(unit, take(beliefs, end), fold(key, 0))
+    last = filter.draw(unit, final, fold(key, 0))
     if not length:
         return take(last.state, None)
     earlier = lax.scan(back, last, end - length + 1 + jnp.arange(length), reverse=True)[1]

@@ -186,7 +186,10 @@ def _choices(run: Run) -> dict[str, list[int] | None]:
     def values(distribution: dist.Distribution) -> list[int] | None:
         if distribution.shape() or not distribution.has_enumerate_support:
             return None
-        with jax.ensure_compile_time_eval():
-            return np.asarray(distribution.enumerate_support(expand=False)).ravel().tolist()
+        try:
+            with jax.ensure_compile_time_eval():
+                return np.asarray(distribution.enumerate_support(expand=False)).ravel().tolist()
+        except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError, NotImplementedError):
+            return None  # how many values there are depends on the state or the parameters
 
     return {name: values(site.distribution) for name, site in run.latent.items() if site.distribution.is_discrete}

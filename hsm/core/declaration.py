@@ -40,9 +40,7 @@ class Declaration:
         """Run `start`. Its result takes the types that `advance` gives, so a plain 0 can start a continuous state."""
         run = _checked("start", sites.run(lambda: self.start(step.traits), choose))
         state = {name: jnp.asarray(value) for name, value in run.result.items()}
-        later = jax.eval_shape(lambda: self._advance(state, step, sites.placeholder).result)
-        like = {name: (later[name].shape, _widest(state[name], later[name])) for name in state}
-        return run._replace(result={name: _cast(name, state[name], *like[name]) for name in state})
+        return run._replace(result=self._widened(state, step))
 
     def move(self, state: State, step: Step, choose: Chooser) -> Run:
         """Run `advance`."""
@@ -67,6 +65,15 @@ class Declaration:
             return rows
         exact = jnp.abs(rows.reading - sensors.location) <= 1e-12 * jnp.abs(sensors.location)
         return rows._replace(reading=jnp.where(exact & (rows.time == 0)[:, None], jnp.nan, rows.reading))
+
+    def _widened(self, state: State, step: Step) -> State:
+        later = jax.eval_shape(lambda: self._advance(state, step, sites.placeholder).result)
+        wider = {name: _cast(name, old, later[name].shape, _widest(old, later[name])) for name, old in state.items()}
+        settled = all(
+            (wider[name].shape, wider[name].dtype.kind) == (old.shape, old.dtype.kind) for name, old in state.items()
+        )
+        # A state that is made from another becomes continuous only after that one has.
+        return wider if settled or len(state) == 1 else self._widened(wider, step)
 
     def _advance(self, state: State, step: Step, choose: Chooser) -> Run:
         run = _checked("advance", sites.run(functools.partial(self.advance, dict(state), step), choose))

@@ -42,7 +42,7 @@ class Outline(NamedTuple):
     can_fail: bool
     has_hazard: bool
     likelihood: str
-    """What the likelihood is a density of, in words. Only fits that agree in this can be compared."""
+    """The kinds of terms in the likelihood, in words."""
 
 
 @jax.tree_util.register_static
@@ -94,7 +94,14 @@ class Program:
 
     def lay_out(self, fleet: Fleet) -> Rows:
         """The rows that a likelihood or a forecast needs."""
-        return lay_out(without_idle_rows(fleet) if self.outline.exact else fleet, self.outline.max_step)[0]
+        blind = self.outline.exact and not self.outline.has_hazard
+        return lay_out(without_idle_rows(fleet) if blind else fleet, self.outline.max_step)[0]
+
+    def covered(self, params: Values) -> str:
+        """What the likelihood of the fleet is a density of. Only fits that agree in this can be compared."""
+        first = take(self.lay_out(self.fleet), np.s_[:, :1])
+        dropped = 0 if np.isnan(first.reading).all() else int(_baselines(self, params, first))
+        return self.outline.likelihood + f", less {dropped} readings that equal an exact start" * (dropped > 0)
 
     def checked(self, params: Mapping[str, Any]) -> Values:
         """A user's values for the parameters, as arrays."""
@@ -131,6 +138,8 @@ class Program:
             raise ModelError(f"the parameter {discrete[0]!r} is discrete; only traits and states may be")
         declaration: Declaration = prior.result
         traits = declaration.draw_traits(choose)
+        if twice := (prior.values | prior.derived).keys() & (traits.values | traits.derived).keys():
+            raise ModelError(f"the site name {min(twice)!r} is used for a parameter and for a trait; rename one")
         step = row.step(traits.result)
         begun = declaration.begin(step, choose)
         moved = declaration.move(begun.result, step, choose)
@@ -168,6 +177,11 @@ def _bind(model: Model, fleet: Fleet) -> Program:
 def bind(model: Model, fleet: Fleet) -> Program:
     """The program of a model and a fleet. Repeated calls with the same two do not trace the model again."""
     return _bind(model, checked_fleet(fleet))
+
+
+def forget_bindings() -> None:
+    """Have `bind` trace models again, since a global variable that one reads may have changed."""
+    _bind.cache_clear()
 
 
 def prior_positions(program: Program, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -209,6 +223,14 @@ def positions_of(program: Program, params: Values) -> jax.Array:
     if not program.outline.shapes:
         return jnp.zeros((1, 0))
     return jax.vmap(lambda values: sites.position_of(program.run(sites.given(values))))(params)
+
+
+@compiled
+def _baselines(program: Program, params: Values, rows: Rows) -> jax.Array:
+    declaration = program.declare(params)
+    traits = declaration.draw_traits(Stream(np.zeros(2, np.uint32))).result
+    kept = jax.vmap(declaration.without_baselines, (0, None))(rows, traits)
+    return (jnp.isnan(kept.reading) & ~jnp.isnan(rows.reading)).sum()
 
 
 @compiled

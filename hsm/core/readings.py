@@ -61,7 +61,7 @@ class Sensors:
         for base, part in zip(self.distributions, jnp.split(reading, len(self.distributions)), strict=True):
             missing = jnp.isnan(part)
             value = jnp.where(missing, base.support.feasible_like(jnp.zeros_like(part)), part)
-            total += jnp.where(missing, 0, _log_prob(base, value)).sum()
+            total += jnp.where(missing, 0, _log_prob(_held(base, missing.all()), value)).sum()
         return total
 
     def sample(self, stream: Stream) -> jax.Array:
@@ -107,6 +107,11 @@ class Sensors:
             for base, size in zip(self.distributions, sizes, strict=True)
         ]
         return jnp.concatenate(parts).astype(float)
+
+
+def _held(distribution: dist.Distribution, unread: jax.Array) -> dist.Distribution:
+    """Where nothing is read a distribution may be degenerate, and its infinite slopes must not reach a gradient."""
+    return jax.tree.map(lambda leaf: jnp.where(unread, jax.lax.stop_gradient(leaf), leaf), distribution)
 
 
 def _log_prob(distribution: dist.Distribution, value: jax.Array) -> jax.Array:

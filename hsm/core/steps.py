@@ -38,6 +38,7 @@ class Rows(NamedTuple):
     fails: Any
     live: Any
     next_dt: Any
+    next_inputs: dict[str, Any]
     next_reading: Any
 
     def step(self, traits: dict[str, Any]) -> Step:
@@ -73,14 +74,16 @@ def lay_out(fleet: Fleet, max_step: float | None) -> tuple[Rows, np.ndarray]:
     held = np.cumsum(live).reshape(live.shape) - 1  # padding repeats the unit's last row
     dts = np.where(live, dt[held], 0)
     readings = np.where((live & (to_go == 0)[held])[..., None], fleet.values[source[held]], np.nan)
+    inputs = {name: values[source[held]] for name, values in fleet.inputs.items()}
     rows = Rows(
         time=np.where(is_origin, 0, fleet.time[source] - to_go * dt)[held],
         dt=dts,
-        inputs={name: values[source[held]] for name, values in fleet.inputs.items()},
+        inputs=inputs,
         reading=readings,
         fails=(fleet.failed[unit] & (column == last_move[unit]) & (dt > 0))[held] & live,
         live=live,
         next_dt=np.roll(dts, -1, axis=1),
+        next_inputs={name: np.roll(values, -1, axis=1) for name, values in inputs.items()},
         next_reading=np.concatenate([readings[:, 1:], np.full_like(readings[:, :1], np.nan)], axis=1),
     )
     return rows, column[ends - 1]

@@ -87,6 +87,10 @@ class Filter(ABC):
     def draw_before(self, unit: Unit, earlier: Belief, later: Belief, drawn: Draw, row: Rows, key: Key) -> Draw:
         """One state from the belief before `row`, given the state `drawn` from the belief after it."""
 
+    def in_their_time(self, unit: Unit, history: tuple[Belief, jax.Array], rows: Rows) -> tuple[Belief, jax.Array]:
+        """A run's beliefs and log likelihoods, each as it would have been had its row been the last."""
+        return history
+
     def map(self, function: Callable[[Any], Any], items: Any) -> Any:
         """Map a function that runs this filter over a leading axis, in the way that suits the filter."""
         return jax.vmap(function)(items)
@@ -112,8 +116,11 @@ def run_filter(
     keys = fold(key, jnp.arange(len(rows.time)))
     first = filter.begin(unit, take(rows, 0), keys[0])
     (belief, total), later = jax.lax.scan(step, first, take((rows, keys), slice(1, None)))
-    history = jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), keep(*first), later)
-    return Filtered(belief, total, history)
+    return Filtered(belief, total, prepended(keep(*first), later))
+
+
+def prepended(first: Any, later: Any) -> Any:
+    return jax.tree.map(lambda one, rest: jnp.concatenate([one[None], rest]), first, later)
 
 
 def pick(weights: jax.Array, uniform: jax.Array) -> jax.Array:

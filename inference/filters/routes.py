@@ -111,7 +111,7 @@ def _look_ahead(unit: Unit, near: jax.Array, row: Rows) -> Estimate:
     structure = unit.structure
     if not (structure.direct and structure.advance.additive) or structure.advance.choices:
         return Estimate(near, jnp.zeros(()))
-    ahead = row._replace(time=row.time + row.next_dt, dt=row.next_dt, reading=row.next_reading)
+    ahead = row._replace(time=row.time + row.next_dt, dt=row.next_dt, inputs=row.next_inputs, reading=row.next_reading)
     reading, route = _estimate(unit, near, ahead), from_nodes(unit, near[None], ahead)[0]
     law = take(route.law, 0)
     gain, variance = jnp.where(ahead.dt > 0, jnp.array([law.mean - near, law.variance + 4 * law.tail**2]), 0)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hsm.core import paths, sites
+from hsm.core.errors import ModelError
 from hsm.core.failure import State
 from hsm.core.program import Program
 from hsm.core.random import Key, fold, new_keys
@@ -52,6 +53,8 @@ def em(program: Program, filter: Filter, settings: Settings) -> Outcome:
             settings.progress("expectation-maximisation", len(iterates), None)
             drawn = _expect(target, iterates[-1], new_keys(rng, target.units))
             objective = functools.partial(_complete, program, target.rows, drawn)
+            if not np.isfinite(np.append(*objective(iterates[-1]))).all():
+                raise ModelError("the density of the smoothed paths, or its gradient, is not finite; use method 'pmmh'")
             iterates.append(maximise(objective, iterates[-1], steps=20).position)
         target = target.anchored(iterates[-1], rng)
         earlier, later = np.array(iterates[-2 * _WINDOW : -_WINDOW]), np.array(iterates[-_WINDOW:])

@@ -17,11 +17,13 @@ from hsm.core.program import Program
 from hsm.core.random import Key, Stream, new_keys
 from hsm.core.runtime import compiled
 from hsm.core.unroll import unroll
+from hsm.inference.dependence import supports_move
 from hsm.inference.filters.particle import ParticleFilter
 from hsm.inference.methods.base import Outcome, Settings, points_at
 from hsm.inference.methods.hamiltonian import Chains, Scaling, divergence_warnings
 from hsm.inference.methods.pilot import by_population, gradient
 from hsm.inference.structure import structure_of
+from hsm.inference.tuning import audit
 
 _WARMUP = 600
 _PATHS_TRIED = 64
@@ -30,7 +32,9 @@ _PATHS_TRIED = 64
 def refusal(program: Program) -> str | None:
     structure = structure_of(program)
     discrete = [*structure.trait_choices, *structure.start.choices, *structure.advance.choices]
-    return f"the site {discrete[0]!r} is discrete" if discrete else None
+    if discrete:
+        return f"the site {discrete[0]!r} is discrete"
+    return "the bounds of a draw depend on the step, the state or a trait" if supports_move(program) else None
 
 
 @jax.tree_util.register_static
@@ -61,8 +65,10 @@ def latent_nuts(program: Program, settings: Settings) -> Outcome:
     centre = np.append(pilot.mean, np.median(paths, axis=0))
     scaling = Scaling(centre, pilot.factor, np.zeros((paths.shape[1], len(pilot.mean))), paths.std(axis=0) + 1e-12)
     stats = Chains(density, scaling, vectors[starts], settings).sample(program, settings.warmup or _WARMUP)
-    points = points_at(replace(pilot.target, rounds=4), stats.pop("position"), settings)
-    return Outcome(points, pilot.target.filter, stats, warnings=divergence_warnings(stats["diverging"]))
+    target = replace(pilot.target, rounds=4)
+    points = points_at(target, stats.pop("position"), settings)
+    facts, warnings = audit(target, points.position, settings.rng)
+    return Outcome(points, target.filter, stats, facts, divergence_warnings(stats["diverging"]) + warnings)
 
 
 @compiled

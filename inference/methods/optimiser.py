@@ -27,6 +27,8 @@ class Summit(NamedTuple):
 def maximise(objective: Objective, position: np.ndarray, scale: Any = 1.0, steps: int = 300) -> Summit:
     """The line search runs here and not in XLA, so the objective is compiled once and may be infinite in places."""
     value, gradient = objective(position)
+    if not np.isfinite([value, *gradient]).all():
+        return Summit(position, False)
     memory, idle = None, 0
     for _ in range(steps):
         direction, memory = _direction(position / scale, gradient * scale, memory or _blank(position))

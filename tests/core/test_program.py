@@ -1,3 +1,4 @@
+import numpyro
 import numpyro.distributions as dist
 import pytest
 from support.checks import fleet_of
@@ -29,6 +30,15 @@ def declaring(**changes):
 )
 def test_a_wrong_declaration_is_explained(model, cause):
     with pytest.raises(hsm.ModelError, match=cause):
+        Program(model, FLEET)
+
+
+def test_a_parameter_and_a_trait_cannot_share_a_name():
+    def model(fleet):
+        rate = numpyro.sample("rate", dist.Normal())
+        declaring(traits=lambda: {"rate": numpyro.sample("rate", dist.Normal(rate))})(fleet)
+
+    with pytest.raises(hsm.ModelError, match="'rate' is used for a parameter and for a trait"):
         Program(model, FLEET)
 
 

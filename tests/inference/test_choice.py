@@ -22,6 +22,18 @@ def two_states(site):
     return model
 
 
+def with_draw(site, **modes):
+    def model(fleet):
+        def advance(state, step):
+            moved = {"x": state["x"] + numpyro.sample("change", site(state, step))}
+            return moved | {name: mode(step) for name, mode in modes.items()}
+
+        start = {"x": 0.0} | dict.fromkeys(modes, False)
+        hsm.state_space(fleet, lambda _: start, advance, lambda state, _: dist.Normal(state["x"]))
+
+    return model
+
+
 @pytest.mark.parametrize(
     ("model", "pair"),
     [
@@ -34,6 +46,12 @@ def two_states(site):
         (gamma_wear, "nuts grid"),
         (two_states(dist.Normal()), "nuts latent"),
         (two_states(dist.Poisson(1.0)), "pmmh particle"),
+        (with_draw(lambda state, step: dist.Uniform(0, step.dt)), "pmmh particle"),
+        (with_draw(lambda state, step: dist.TruncatedNormal(low=state["x"])), "pmmh particle"),
+        (with_draw(lambda state, step: dist.Binomial(state["x"].astype(int) + 3, 0.5)), "pmmh particle"),
+        (with_draw(lambda state, step: dist.Uniform(0, 1)), "nuts latent"),
+        (with_draw(lambda state, step: dist.Normal(), late=lambda step: step.time > 1), "nuts latent"),
+        (with_draw(lambda state, step: dist.Normal(), late=lambda step: True), "nuts grid"),
     ],
 )
 def test_the_best_pair_follows_from_the_structure_however_slight_the_curve(model, pair):
