@@ -13,6 +13,8 @@ import pandas as pd
 
 from hsm.core.errors import DataError
 
+FLAGS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fleet:
@@ -56,7 +58,8 @@ class Fleet:
 
         Numeric time is the unit's age, or counts from its first row if `origin` is "first". Dates always count
         from the first row, in days. A unit has failed if `run_to_failure` is set, or if a column named `failed`
-        is true in any of its rows. A missing input takes the unit's previous value, or else its next one.
+        is true in any of its rows; empty rows after the last such row are dropped. A missing input takes the unit's
+        previous value, or else its next one.
         """
         sensors, input_names = _as_names(value), _as_names(inputs)
         _require_columns(frame, [unit, time, *sensors, *input_names])
@@ -67,21 +70,20 @@ class Fleet:
         units = tuple(sorted(set(names), key=_natural_order))
         index = pd.Index(units).get_indexer(names)
         ages = _ages(frame, time, index, origin)
+        values = np.stack([_numbers(frame, name) for name in sensors], axis=1)
+        failure = _marked_failures(frame, index, ages, run_to_failure)
         order = np.lexsort((ages, index))
-        failed = np.full(len(units), run_to_failure)
-        if "failed" in frame:
-            flags = np.nan_to_num(_numbers(frame, "failed"))
-            _refuse(frame, "failed", ~np.isin(flags, (0, 1)), "is neither true (1) nor false (0)")
-            failed[index[flags == 1]] = True
+        order = order[~((ages > failure[index]) & np.isnan(values).all(axis=1))[order]]
+        options = {"unit": unit, "time": time, "value": [*sensors], "inputs": [*input_names], "origin": origin}
         return cls(
             units=units,
             unit=index[order],
             time=ages[order],
-            values=np.stack([_numbers(frame, name)[order] for name in sensors], axis=1),
+            values=values[order],
             sensors=sensors,
             inputs={name: _filled(name, _numbers(frame, name)[order], names[order]) for name in input_names},
-            failed=failed,
-            read_options={"unit": unit, "time": time, "value": [*sensors], "inputs": [*input_names], "origin": origin},
+            failed=~np.isnan(failure) | run_to_failure,
+            read_options=options | {"dates": pd.api.types.is_datetime64_any_dtype(frame[time])},
         )
 
     def __len__(self) -> int:
@@ -175,6 +177,22 @@ def _numbers(frame: pd.DataFrame, column: str) -> np.ndarray:
     _refuse(frame, column, np.isnan(numbers) & frame[column].notna().to_numpy(), "is not a number")
     _refuse(frame, column, np.isinf(numbers), "is not a finite number")
     return numbers
+
+
+def _marked_failures(frame: pd.DataFrame, unit: np.ndarray, ages: np.ndarray, run_to_failure: bool) -> np.ndarray:
+    """For each unit, the last age at which a column `failed` is true, or NaN."""
+    failure = np.full(unit.max() + 1, np.nan)
+    column = next((name for name in frame if str(name).casefold() == "failed"), None)
+    if column is None:
+        return failure
+    cells = frame[column].astype(object).map(lambda cell: FLAGS.get(str(cell).strip().casefold(), cell))
+    flags = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    _refuse(frame, column, cells.notna().to_numpy() & ~np.isin(flags, (0, 1)), "is neither true (1) nor false (0)")
+    np.fmax.at(failure, unit[flags == 1], ages[flags == 1])
+    if run_to_failure:
+        cause = "is of a unit that is never marked as failed; leave out --run-to-failure, or the column"
+        _refuse(frame, column, np.isnan(failure[unit]) & (flags == 0), cause)
+    return failure
 
 
 def _ages(frame: pd.DataFrame, column: str, unit: np.ndarray, origin: str) -> np.ndarray:

@@ -39,7 +39,9 @@ class Trend(NamedTuple):
         if not series:
             size = abs(threshold or 1.0)
             return cls(span, -1 if (threshold or 0) < 0 else 1, size / span, size**2 / span / 100, size / 30, 0.0, 0.0)
-        values = np.concatenate([y for _, y in series])
+        times, values = map(np.concatenate, zip(*series, strict=True))
+        if all(t[-1] == t[0] for t, _ in series) and np.ptp(times) > 0:  # each unit was read once, so pool them
+            series = [(np.sort(times), values[np.argsort(times, kind="stable")])]
         size = float(np.ptp(values) or abs(values[0] - (threshold or 0)) or 1)
         moving = [(t, y) for t, y in series if t[-1] > t[0]] or [(np.array([0, span]), np.zeros(2))]
         durations = np.array([t[-1] - t[0] for t, _ in moving])

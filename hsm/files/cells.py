@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hsm.core.errors import DataError
+from hsm.core.fleet import FLAGS
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "missing", "\\n", ".", "?"}
 _DASHES = "-\N{EN DASH}\N{EM DASH}"
-_FLAGS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 
 
@@ -52,8 +52,8 @@ def parse_flags(column: pd.Series) -> pd.Series:
     for cell in filled_cells(column):
         if re.fullmatch(r"[01]([.,]0*)?", cell):
             flags[cell] = float(cell[0])
-        elif cell.casefold() in _FLAGS:
-            flags[cell] = _FLAGS[cell.casefold()]
+        elif cell.casefold() in FLAGS:
+            flags[cell] = FLAGS[cell.casefold()]
         else:
             raise cell_error(column, cell, "is not one of yes, no, true, false, 1 and 0")
     return column.map(flags).astype(float)

@@ -53,6 +53,16 @@ def find_role(table: pd.DataFrame, role: str) -> str:
     return candidates[0]
 
 
+def find_unit(table: pd.DataFrame) -> str:
+    """A column that never changes may be a unit of measure, and one that never repeats a row's number."""
+    name = find_role(table, "unit")
+    if _column(table, name).nunique() in (1, len(table)) and (
+        rivals := [other for other, column in table.items() if _stem(other) != "failed" and _holds_names(column)]
+    ):
+        raise DataError(f"the unit could be any of {_listed([name, *rivals])}; name it with --unit")
+    return name
+
+
 def find_failed(table: pd.DataFrame) -> pd.Series | None:
     names = [name for name in table.columns if _stem(name) == "failed"]
     if len(names) > 1:
@@ -69,7 +79,7 @@ def find_values(table: pd.DataFrame, taken: Sequence[str], run_to_failure: bool)
     candidates = [name for name in free if _stem(name) == "value"] or numeric
     if not candidates:
         raise DataError(f"no column of readings among {_listed(table.columns)}; name it with --value")
-    if len(candidates) > 1 and not run_to_failure:
+    if len(candidates) > 1 and not run_to_failure and find_failed(table) is None:
         raise DataError(f"the value could be any of {_listed(candidates)}; name one or more with --value")
     return candidates
 
@@ -102,6 +112,12 @@ def _holds_readings(name: str, column: pd.Series) -> bool:
     cells = filled_cells(column)[:1000]
     numbers = [cell for cell in cells if is_number(cell) or (_QUANTITY.fullmatch(cell) and not is_date(cell))]
     return bool(numbers) and len(numbers) >= len(cells) / 2
+
+
+def _holds_names(column: pd.Series) -> bool:
+    cells = filled_cells(column)
+    is_text = not any(is_number(cell) or is_date(cell) for cell in cells[:1000])
+    return is_text and len(cells) > 1 and column.isin(cells).all() and column.value_counts().median() > 1
 
 
 def _candidates(names: Iterable[str], role: str, given: str | None) -> list[str]:

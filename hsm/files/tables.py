@@ -46,7 +46,7 @@ def read_fleet(
         unit: The column of units' names. By default `unit`, or a usual name such as `id`, `serial` or `asset`.
         time: The column of ages or dates. By default `time`, or a usual name such as `hours`, `cycle` or `date`.
         value: The column or columns of readings. By default `value`, or else the only other numeric column, or
-            with `run_to_failure` all of them.
+            with `run_to_failure` or a `failed` column all of them.
         inputs: The columns of loads and conditions. By default none, or the three settings of C-MAPSS.
         run_to_failure: Whether every unit failed at its last row. Otherwise a `failed` column says which did.
         origin: "first" counts numeric time from each unit's first row, as dates always are.
@@ -62,7 +62,7 @@ def read_fleet(
         header = cmapss.HEADER if is_cmapss else find_header(lines, partial(roles.count_roles, unit=unit, time=time))
         table = read_cells(lines, header)
 
-        unit, time = unit or roles.find_role(table, "unit"), time or roles.find_role(table, "time")
+        unit, time = unit or roles.find_unit(table), time or roles.find_role(table, "time")
         sensors, input_names = _as_list(value), _as_list(inputs)
         if is_cmapss:
             sensors = sensors or roles.without(cmapss.SENSORS, input_names)

@@ -35,7 +35,15 @@ def test_a_missing_input_is_filled_from_its_own_unit(fleet):
 
 def test_which_units_failed(fleet):
     assert fleet.failed.tolist() == [True, False]
-    assert Fleet.from_frame(FRAME, run_to_failure=True).failed.all()
+    assert Fleet.from_frame(FRAME.drop(columns="failed"), run_to_failure=True).failed.all()
+    worded = FRAME.drop(columns="failed").assign(Failed=["no", "Yes", None, "FALSE", "n"])
+    assert Fleet.from_frame(worded).failed.tolist() == [True, False]
+
+
+def test_empty_rows_after_a_failure_do_not_lengthen_the_life():
+    padding = pd.DataFrame({"unit": ["u2", "u10"], "time": 9.0})
+    padded = Fleet.from_frame(pd.concat([FRAME, padding]))
+    assert [padded.time[rows][-1] for rows in padded.rows] == [3, 9]
 
 
 def test_dates_and_origin_first_count_from_each_units_first_row():
@@ -75,6 +83,7 @@ def test_a_unit_cut_short_has_not_failed_yet(fleet):
         (FRAME.assign(time=np.nan), {}, "an empty cell is not a time"),
         (FRAME.assign(unit=None), {}, "not a unit's name"),
         (FRAME.assign(failed=2), {}, "neither true"),
+        (FRAME, {"run_to_failure": True}, "row 0, column 'failed': '0' is of a unit that is never marked as failed"),
         (FRAME.assign(load=np.nan), {"inputs": "load"}, "missing in every row of unit 'u2'"),
     ],
 )
@@ -84,7 +93,7 @@ def test_bad_frames_are_refused_with_the_cause(frame, options, message):
 
 
 def test_to_frame_gives_the_fleet_back(fleet):
-    again = Fleet.from_frame(fleet.to_frame(), **fleet.read_options)
+    again = Fleet.from_frame(fleet.to_frame(), inputs="load")
     pd.testing.assert_frame_equal(again.to_frame(), fleet.to_frame())
     assert fleet.to_frame()["failed"].tolist() == [0, 0, 1, 0, 0]
 

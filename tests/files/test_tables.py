@@ -109,6 +109,10 @@ def test_which_columns_are_sensors(read):
     assert read(table.replace("heat", "VALUE"), run_to_failure=True).sensors == ("value",)
 
 
+def test_with_recorded_failures_every_numeric_column_is_a_sensor(read):
+    assert read("unit,time,heat,shake,failed\na,0,20,1,no\na,1,25,2,yes\n").sensors == ("heat", "shake")
+
+
 def test_read_options_read_another_file_the_same_way(read):
     fleet = read("id;hours;wear;load\na;5;1,5;2\n", inputs="load", origin="first", run_to_failure=True)
     options = json.loads(json.dumps(fleet.read_options))
@@ -162,6 +166,7 @@ def test_cmapss_is_known_by_its_content(read):
         ("unit,time,wear,heat\na,0,1 mm,20\n", "any of 'wear', 'heat'; name one or more with --value"),
         ("unit,date,hours,value\na,2024-01-31,0,1\n", "any of 'date', 'hours'; name it with --time"),
         ("asset,time,value,unit\na,0,1,mm\nb,0,1,mm\n", "any of 'asset', 'unit'; name it with --unit"),
+        ("id,pump,time,value\n1,a,0,1\n2,a,1,2\n3,b,0,1\n4,b,1,2\n", "any of 'id', 'pump'; name it with --unit"),
         ("unit,time,value,value\na,0,1,2\n", "2 columns are named 'value'"),
         ("unit,time,value,failed\na,0,1,maybe\n", "row 2, column 'failed': 'maybe' is not one of yes, no"),
         ("unit;time;value\na;0;1.250\n", "'1.250' may be 1.25 or 1250; give --decimal"),

@@ -1,5 +1,6 @@
 import numpy as np
 import numpyro.distributions as dist
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,6 +24,12 @@ def test_the_scales_of_the_priors_follow_the_units(log_time, log_value, sign, of
     expected = np.multiply(plain, [time, sign, value / time, value**2 / time, value, sign * value, value])
     expected[5] += offset * value
     np.testing.assert_allclose(Trend.of(converted(time, sign * value, offset * value)), expected, rtol=1e-6)
+
+
+def test_units_that_were_each_read_once_show_their_trend_together():
+    frame = pd.DataFrame({"unit": [*"abcd"], "time": [30.0, 10, 40, 20], "value": [4.0, 8, 2, 6]})
+    trend = Trend.of(hsm.Fleet.from_frame(frame))
+    assert (trend.direction, trend.rate) == (-1, pytest.approx(0.2))
 
 
 def test_a_fit_in_other_units_gives_the_same_forecast_in_those_units():
