@@ -22,7 +22,7 @@ from hsm.models.multi_sensor.curve import health
 from hsm.models.multi_sensor.learning import Learned, learn, restored, written
 
 _OVERDUE = "overdue"
-_APPROXIMATION = "the fault modes are point estimates, widened until they forecast held-out units well"
+_APPROXIMATION = "the fault modes are point estimates, with their spread set to forecast held-out units well"
 _LIFE_TOLERANCE = 0.002  # the share by which a life may disagree with a unit's known fate
 
 

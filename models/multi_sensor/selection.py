@@ -14,7 +14,7 @@ from hsm.models.multi_sensor.modes import learn_modes
 from hsm.models.multi_sensor.records import Records
 
 _FOLDS, _AGES = 5, 8
-_WIDENINGS = 2 ** np.arange(0, 4.1, 0.25)
+_WIDENINGS = 2 ** np.arange(-0.5, 4.1, 0.25)
 _LEAST_GAIN = 0.01  # in the log density of a life
 _PROBE = 4  # so many features are enough to tell modes apart
 
@@ -23,7 +23,7 @@ class Choice(NamedTuple):
     dimensions: int
     modes: int
     widening: float
-    """The factor on every variance but the life's. It makes up for what a simple curve cannot show."""
+    """The factor on every variance but the life's. Above 1, it makes up for what a simple curve cannot show."""
 
 
 class _Trial(NamedTuple):
