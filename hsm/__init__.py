@@ -8,6 +8,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from hsm.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hsm import inference, models, report
     from hsm.core.distributions import InverseGaussian
@@ -24,8 +26,6 @@ if TYPE_CHECKING:
     from hsm.prognosis.fit import Fit, load
     from hsm.prognosis.fitting import assume, fit
     from hsm.prognosis.forecast import Forecast
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Backtest",

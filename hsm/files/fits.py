@@ -17,6 +17,7 @@ import xarray as xr
 
 from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet
+from hsm.core.version import __version__
 from hsm.files.atomic import replacing
 from hsm.inference.posterior import Posterior
 
@@ -42,7 +43,8 @@ def write_fit(path: str | Path, saved: Saved) -> None:
         },
     }
     groups = {name: _renamed(group, "/", _SLASH) for name, group in groups_of(fleet, posterior).items()}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"hsm_format": FORMAT, "hsm": json.dumps(account)}), **groups})
+    attributes = {"hsm_format": FORMAT, "hsm_version": __version__, "hsm": json.dumps(account)}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
@@ -77,13 +79,14 @@ def read_fit(path: str | Path) -> Saved:
 
 
 def groups_of(fleet: Fleet, posterior: Posterior) -> dict[str, xr.Dataset]:
+    """The fleet has axes of its own, since a model may read it condensed, or as features."""
     arrays = {
-        "row_unit": ("row", fleet.unit),
-        "row_time": ("row", fleet.time),
-        "row_values": (("row", "sensor"), fleet.values),
+        "row_unit": ("fleet_row", fleet.unit),
+        "row_time": ("fleet_row", fleet.time),
+        "row_values": (("fleet_row", "fleet_sensor"), fleet.values),
         "failed": ("unit", fleet.failed),
     }
-    arrays |= {f"input_{index}": ("row", values) for index, values in enumerate(fleet.inputs.values())}
+    arrays |= {f"input_{index}": ("fleet_row", values) for index, values in enumerate(fleet.inputs.values())}
     return {**posterior.groups, "constant_data": xr.Dataset(arrays, {"unit": np.array(fleet.units)})}
 
 

@@ -81,6 +81,11 @@ def test_a_later_threshold_is_saved(fit, tmp_path):
     assert np.median(lives) == pytest.approx(32, rel=0.1)
 
 
+def test_a_later_threshold_that_the_values_move_away_from_is_explained(loaded):
+    with pytest.warns(hsm.HsmWarning, match="away from the threshold -20"):
+        loaded.with_threshold(-20)
+
+
 def test_arviz_opens_the_file_as_it_is(fit, path):
     opened = arviz().from_netcdf(path)
     summary = arviz().summary(opened, kind="stats", round_to="none")
