@@ -16,7 +16,7 @@ from hsm.core.primitive import state_space
 from hsm.core.steps import Step
 from hsm.core.trend import Trend, series_of
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around, require_counts, require_one_sensor
-from hsm.models.condensing import condensed, run_length
+from hsm.models.condensing import Run, condensed
 from hsm.models.process import failure_at
 from hsm.models.registration import Sketch, sketch
 
@@ -49,17 +49,17 @@ def learned_path(*, threshold: Level = None, condense: int | None = None, **prio
         {"threshold": threshold, "condense": condense},
         priors,
         inference=("map", "extended"),
-        extract=lambda fleet, scales: condensed(fleet, scales["run_length"]),
+        extract=lambda fleet, scales: condensed(fleet, Run(**scales["run"])),
         guess=lambda scales: {"bends": scales["sketch"]["bends"]},
     )
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:
     require_one_sensor(fleet)
-    length = options["condense"] or run_length(fleet)
-    fleet = condensed(fleet, length)
+    run = Run.of(fleet, options["condense"])
+    fleet = condensed(fleet, run)
     trend = Trend.of(fleet, None if callable(options["threshold"]) else options["threshold"])
-    return {"trend": trend._asdict(), "sketch": sketch(series_of(fleet), trend)._asdict(), "run_length": length}
+    return {"trend": trend._asdict(), "sketch": sketch(series_of(fleet), trend)._asdict(), "run": run._asdict()}
 
 
 def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> None:

@@ -45,6 +45,7 @@ def backtest(
     asked: dict[str, Any] = {"threshold": threshold, "method": method, "filter": filter, "seed": seed}
     with about(data):
         result = hsm.backtest(declared, fleet, folds=folds, horizon=horizon, progress=True, **asked)
+    say(f"The folds were fitted with {' and '.join(result.cases['model'].unique())}")
     write_table(result.metrics.reset_index(), None)
     if out:
         write_table(result.metrics.reset_index(), out / "metrics.csv")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hsm.core.errors import DataError
+from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import Fleet
-from hsm.core.program import bind
+from hsm.core.program import Program, bind
 from hsm.core.runtime import in_parallel
 from hsm.core.trend import series_of
 from hsm.inference.choice import choose_filter
@@ -30,8 +31,12 @@ class Selection(NamedTuple):
     """A position near the posterior, if choosing found one."""
 
 
-def select(fleet: Fleet, threshold: float | None, settings: Settings) -> Selection:
-    return _by_failures(fleet) if threshold is None else _by_threshold(fleet, threshold, settings)
+Check = Callable[[BuiltIn, Program], object]
+"""Raises a `ModelError` if the inference that the user asked for cannot serve a model."""
+
+
+def select(fleet: Fleet, threshold: float | None, check: Check, settings: Settings) -> Selection:
+    return _by_failures(fleet) if threshold is None else _by_threshold(fleet, threshold, check, settings)
 
 
 def _by_failures(fleet: Fleet) -> Selection:
@@ -49,11 +54,11 @@ def _by_failures(fleet: Fleet) -> Selection:
     return Selection(multi_sensor(), "auto chose multi-sensor, as there are failures to learn from and no threshold")
 
 
-def _by_threshold(fleet: Fleet, threshold: float, settings: Settings) -> Selection:
+def _by_threshold(fleet: Fleet, threshold: float, check: Check, settings: Settings) -> Selection:
     require_one_sensor(fleet)
-    if cause := receding(fleet, threshold):
-        raise DataError(cause)
     straight = wiener(threshold=threshold, unit_rates=True).scaled_to(fleet)
+    if cause := receding(straight, fleet):
+        raise DataError(cause)
     paths = sum(len(np.unique(times)) >= _FEWEST_READINGS for times, _ in series_of(fleet))
     if paths < _FEWEST_UNITS:
         return Selection(
@@ -62,9 +67,17 @@ def _by_threshold(fleet: Fleet, threshold: float, settings: Settings) -> Selecti
             f"{_FEWEST_UNITS} units with {_FEWEST_READINGS} readings each, and there are {paths}",
         )
     curved = learned_path(threshold=threshold).scaled_to(fleet)
+    readings = as_modelled(curved, fleet)  # the same for both
+    check(straight, bind(straight, readings))
+    try:
+        check(curved, bind(curved, readings))
+    except ModelError:
+        return Selection(
+            straight, "auto took wiener with unit rates: the inference asked for cannot serve learned-path"
+        )
 
     def score(job: tuple[BuiltIn, np.random.Generator]) -> HeldOut:
-        program = bind(job[0], as_modelled(curved, fleet))  # the same readings for both
+        program = bind(job[0], readings)
         filter = choose_filter(program, job[0].inference and job[0].inference[1])
         return held_out(program, filter, Settings(job[1], settings.progress, guess=first_guess(job[0])))
 

@@ -27,8 +27,8 @@ class Backtest:
 
     Attributes:
         metrics: A row for the `model`, and one for the `lives-only` baseline, which reads nothing but a unit's age.
-        cases: A row for each forecast of each: the unit, its fold, life and age, the truth, and the forecast's summary,
-            CRPS and `level`, the share of its draws below the truth.
+        cases: A row for each forecast of each: the unit, its fold and the model fitted there, its life and age, the
+            truth, and the forecast's summary, CRPS and `level`, the share of its draws below the truth.
         warnings: Those of the folds' fits.
     """
 
@@ -90,6 +90,7 @@ def backtest(
         about = {
             "unit": np.array(fleet.units)[units],
             "fold": fold + 1,
+            "model": fitted.model_name,
             "life": lives.age[units],
             "time": forecast.time,
         }

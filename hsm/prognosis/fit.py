@@ -24,7 +24,7 @@ from hsm.prognosis.beliefs import Beliefs, conformed
 from hsm.prognosis.forecast import Forecast, forecast
 from hsm.prognosis.novelty import novelty
 from hsm.prognosis.schedule import FutureInputs
-from hsm.prognosis.thresholds import with_threshold
+from hsm.prognosis.thresholds import receding, with_threshold
 
 _STATE_DRAWS = 32
 
@@ -62,6 +62,8 @@ class Fit:
 
     def with_threshold(self, threshold: float) -> Fit:
         """The same fit, with units failing at another level."""
+        if self._model and (cause := receding(with_threshold(self._model, self.fleet, threshold), self.fleet)):
+            warnings.warn(cause, HsmWarning, stacklevel=2)
         return Fit(self._saved._replace(threshold=float(threshold)), self._model)
 
     def summary(self) -> pd.DataFrame:
@@ -152,9 +154,11 @@ class Fit:
 
     def simulate(self, schedule: Fleet | None = None, *, run_to_failure: bool = False, seed: int = 0) -> Fleet:
         """New units from one draw of the posterior, read when those of `schedule`, or of the fitted fleet, are."""
-        rng = np.random.default_rng(seed)
+        if self._program.fleet.sensors != self.fleet.sensors:
+            raise ModelError(f"{self.model_name} has no model of the sensors' own readings, so it cannot simulate them")
+        rng, schedule = np.random.default_rng(seed), conformed(self.fleet if schedule is None else schedule, self.fleet)
         params = take(self._saved.posterior.draws(self._program, 1000), rng.integers(1000))
-        return simulate_on(self._program, params, self._units(schedule), run_to_failure, rng)
+        return simulate_on(self._program, params, schedule, run_to_failure, rng)
 
     def _units(self, fleet: Fleet | None) -> Fleet:
         return self._program.fleet if fleet is None else as_modelled(self._model, conformed(fleet, self.fleet))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet, checked_fleet
-from hsm.core.program import Model, Program, bind, positions_of
+from hsm.core.program import Model, Program, bind, forget_bindings, positions_of
 from hsm.core.runtime import take
 from hsm.files.fits import Saved
 from hsm.inference.choice import Choice, choose, choose_filter
@@ -63,7 +64,9 @@ def fit(
     with progress_bar(progress) as report:
         settings, reasons = Settings(np.random.default_rng(seed), report, chains, draws, warmup), []
         if model == AUTO:
-            model, reason, start = select(checked_fleet(fleet), threshold, settings)
+            model, reason, start = select(
+                checked_fleet(fleet), threshold, partial(_choice, method=method, filter=filter), settings
+            )
             settings, reasons = replace(settings, init=start), [reason]
         model, program = _prepared(model, fleet, threshold)
         if np.isnan(fleet.values).all() and not program.outline.has_hazard:
@@ -95,6 +98,7 @@ def assume(
 def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple[Model, Program]:
     """The model with its scales fixed, and its program."""
     checked_fleet(fleet)
+    forget_bindings()
     model = named(model) if isinstance(model, str) else model
     if isinstance(model, BuiltIn):
         model = with_threshold(model, fleet, threshold).scaled_to(fleet)  # type: ignore[attr-defined]
@@ -119,12 +123,12 @@ def _position(program: Program, params: Mapping[str, Any]) -> np.ndarray:
 
 
 def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Posterior, program: Program) -> Fit:
-    level = model.options.get("threshold") if isinstance(model, BuiltIn) else None
-    if not callable(level) and (warning := receding(program.fleet, level)):
+    if warning := receding(model, program.fleet):
         posterior = replace(posterior, warnings=(warning, *posterior.warnings))
     if isinstance(model, BuiltIn) and model.approximation:
         posterior = replace(posterior, approximations=(model.approximation,))
     for warning in posterior.warnings:
         warnings.warn(warning, HsmWarning, stacklevel=3)
-    description = describe(model) | {"parameters": [*program.outline.shapes], "likelihood": program.outline.likelihood}
+    covered = program.covered(take(posterior.draws(program, 1), 0))
+    description = describe(model) | {"parameters": [*program.outline.shapes], "likelihood": covered}
     return Fit(Saved(description, None if threshold is None else float(threshold), fleet, posterior), model)

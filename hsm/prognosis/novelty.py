@@ -10,6 +10,7 @@ from hsm.core.fleet import Fleet
 _FAR = 0.5  # beyond the training values, as a share of their range
 _REGIME_RADIUS = 0.1  # from the nearest training inputs, likewise
 _REGIME_ROWS = 200  # fewer rows than this do not map out the regimes
+_WORN = 0.2  # beyond the training values at age 0, as a share of the range at all ages
 
 
 def novelty(fleet: Fleet, training: Fleet) -> dict[str, str]:
@@ -36,4 +37,15 @@ def novelty(fleet: Fleet, training: Fleet) -> dict[str, str]:
         margin = _FAR * (high - low) or np.inf
         odd = (values < low - margin) | (values > high + margin)
         note(odd, f"{name} is far outside the fitted range ({low:g} to {high:g}), at", values)
+    for unit in np.unique(fleet.unit[_worn_when_new(fleet, training)]):
+        notes.setdefault(unit, "at age 0 it is unlike the fitted units when new; give its whole history, or its age")
     return {fleet.units[unit]: notes[unit] for unit in sorted(notes)}
+
+
+def _worn_when_new(fleet: Fleet, training: Fleet) -> np.ndarray:
+    """The rows at age 0 that look older, as when a file of dates holds only a unit's latest readings."""
+    new = training.values[training.time == 0]
+    low, high = (side.reduce(new, initial=np.nan) for side in (np.fmin, np.fmax))
+    ranges = np.fmax.reduce(training.values) - np.fmin.reduce(training.values)
+    beyond = np.maximum(low - fleet.values, fleet.values - high) > _WORN * ranges
+    return (fleet.time == 0) & (beyond.mean(axis=1) >= 0.5)

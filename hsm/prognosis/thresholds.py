@@ -28,7 +28,9 @@ def with_threshold(model: Model, fleet: Fleet, level: float | None) -> Model:
         return model
     if not np.isfinite(level):
         raise ModelError(f"the threshold must be a finite number, not {level}")
-    if isinstance(model, BuiltIn) and "threshold" in model.options:
+    if isinstance(model, BuiltIn):
+        if "threshold" not in model.options:
+            raise ModelError(f"{model.name} learns from recorded failures, so it takes no threshold")
         return replace(model, options={**model.options, "threshold": float(level)})
     scalars = [
         name for name, like in bind(model, fleet).outline.states.items() if like.dtype == float and not like.shape
@@ -79,9 +81,9 @@ def _quantities_of_new_units(program: Program, positions: jax.Array) -> Values:
     return jax.vmap(one)(positions, jnp.arange(len(positions)))
 
 
-def receding(fleet: Fleet, level: float | None) -> str | None:
-    """A warning, if the readings move away from the threshold."""
-    if level is None or len(fleet.sensors) > 1:
+def receding(model: Model, fleet: Fleet) -> str | None:
+    """A warning, if the readings move away from a built-in model's fixed threshold."""
+    if not isinstance(model, BuiltIn) or (level := declared_level(model, fleet)) is None:
         return None
     trend = Trend.of(fleet, level)
     if (trend.side(level) == "above") == (trend.direction > 0):

@@ -79,6 +79,13 @@ def test_the_units_of_sensors_and_time_do_not_matter(training):
     np.testing.assert_allclose(second.covariances[:, -2:, -2:], first.covariances[:, -2:, -2:], rtol=1e-3)
 
 
+def test_it_takes_no_threshold_and_does_not_simulate_sensors(fit):
+    with pytest.raises(hsm.ModelError, match="takes no threshold"):
+        fit.with_threshold(1.0)
+    with pytest.raises(hsm.ModelError, match="cannot simulate"):
+        fit.simulate()
+
+
 def test_too_few_failures_are_explained():
     with pytest.raises(hsm.DataError, match="at least 5 failed units with readings, but this fleet has 0"):
         hsm.fit("multi-sensor", engines(8, 0, lambda rng, life: 20)[0])

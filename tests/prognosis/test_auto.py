@@ -61,3 +61,9 @@ def test_too_few_failures_fall_back_to_weibull_lives():
 def test_a_fleet_that_cannot_fail_is_explained(threshold, cause):
     with pytest.raises(hsm.DataError, match=cause):
         hsm.fit("auto", gamma_fleet(0.5, 0.1, 0.2), threshold=threshold)
+
+
+def test_inference_that_serves_no_candidate_is_refused_before_any_is_scored(monkeypatch):
+    monkeypatch.delattr("hsm.prognosis.auto.held_out")
+    with pytest.raises(hsm.ModelError, match="nuts"):
+        hsm.fit("auto", gamma_fleet(0.5, 0.1, 0.2), threshold=20, method="nuts", filter="particle")

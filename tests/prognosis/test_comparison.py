@@ -78,3 +78,10 @@ def test_stacking_weights_maximise_the_log_score():
 def test_fits_that_cannot_be_compared_are_refused_with_the_reason(model, fleet, cause):
     with pytest.raises(hsm.HsmError, match=cause):
         hsm.compare({"one": hsm.assume(random_walk(), FLEET, {}), "other": hsm.assume(model, fleet, {})})
+
+
+def test_a_fit_that_takes_readings_as_its_exact_start_is_not_compared_with_one_that_scores_them():
+    fleet = fleet_of([0, 1], [[0, 0.4], [0, 0.1]])
+    exact, offset = random_walk(), random_walk(measure=lambda x: dist.Normal(x + 0.01, 0.3))
+    with pytest.raises(hsm.HsmError, match="less 2 readings that equal an exact start"):
+        hsm.compare({"exact": hsm.assume(exact, fleet, {}), "offset": hsm.assume(offset, fleet, {})})
