@@ -17,6 +17,7 @@ from hsm.core.runtime import compiled
 from hsm.inference.methods.base import Settings, run_chains
 from hsm.inference.methods.convergence import Mixing, until_converged
 from hsm.inference.methods.pilot import gradient
+from hsm.inference.methods.splitting import LONGEST_STEP, kick_rotate_kick
 
 _ACCEPTANCES = (0.85, 0.95, 0.99)  # each is tried if the one before it gave divergences
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the scaling is learned in the middle two
@@ -49,7 +50,8 @@ class Scaling(NamedTuple):
         old = _PRIOR_WEIGHT * len(self.factor) / (_PRIOR_WEIGHT * len(self.factor) + len(vectors))
         covariance = old * self.factor @ self.factor.T + (1 - old) * shifts.T @ shifts / len(shifts)
         variance = old * self.scale**2 + (1 - old) * (latent - shifts @ self.slope.T).var(axis=0)
-        return self._replace(factor=np.linalg.cholesky(covariance), scale=np.sqrt(variance))
+        centre = old * self.centre + (1 - old) * vectors.mean(axis=0)
+        return Scaling(centre, np.linalg.cholesky(covariance), self.slope, np.sqrt(variance))
 
 
 class Chains:
@@ -61,7 +63,10 @@ class Chains:
         self.rngs = settings.rng.spawn(len(starts))
 
     def sample(self, program: Program, warmup: int) -> dict[str, np.ndarray]:
-        """Warm up and draw. Gives the sampler's statistics, and the `position`, along the axes (chain, draw)."""
+        """Warm up and draw. Gives the sampler's statistics, and the `position`, along the axes (chain, draw).
+
+        `warmup` is the method's longest warm-up, for a user who names none.
+        """
 
         def extend(count: int) -> dict[str, np.ndarray]:
             draws = self._run("sampling", count, None)
@@ -70,18 +75,25 @@ class Chains:
         def judge(draws: dict[str, np.ndarray]) -> Mixing:
             return Mixing.of(program, values_at(program, draws["position"]))
 
-        windows = [max(round(share * warmup), 1) for share in _WINDOWS]
-        for index, length in enumerate(windows[:-1]):
-            vectors = self._run(f"warm-up {index + 1}/{len(windows)}", length, _ACCEPTANCES[0])["vector"]
-            if index:
-                self.scaling = self.scaling.learned(np.concatenate(vectors))
+        windows = [max(round(share * (self.settings.warmup or warmup)), 1) for share in _WINDOWS]
         asked = self.settings.draws
+        self._warm_up(windows)
         for acceptance in _ACCEPTANCES:
-            self._run(f"warm-up {len(windows)}/{len(windows)}", windows[-1], acceptance)
+            if acceptance > _ACCEPTANCES[0]:
+                self._run("shortening the steps", windows[-1], acceptance)
             draws = until_converged(extend, judge, asked or _DRAWS, asked or _MOST_DRAWS)
             if not draws["diverging"].any() or (asked is None and not judge(draws).converged):
                 break
         return draws
+
+    def _warm_up(self, windows: list[int]) -> None:
+        """Once the longest step is accepted, the density is close to standard normal and nothing is left to learn."""
+        for number, length in enumerate(windows, 1):
+            vectors = self._run(f"warm-up {number}/{len(windows)}", length, _ACCEPTANCES[0])["vector"]
+            if self.settings.warmup is None and np.isclose(self.step_size, LONGEST_STEP):
+                return
+            if 1 < number < len(windows):
+                self.scaling = self.scaling.learned(np.concatenate(vectors))
 
     def _run(self, stage: str, length: int, acceptance: float | None) -> dict[str, np.ndarray]:
         """Advance every chain, adapting the step size if an `acceptance` rate is aimed at."""
@@ -96,7 +108,8 @@ class Chains:
         draws = run_chains(advance, length, stage, self.settings)
         self.vectors = draws["vector"][:, -1]
         if acceptance:
-            self.step_size = float(np.exp(np.mean([tuner.log_step_size_avg for _, tuner in carries])))
+            log_sizes = [min(tuner.log_step_size_avg, np.log(LONGEST_STEP)) for _, tuner in carries]
+            self.step_size = float(np.exp(np.mean(log_sizes)))
         return draws
 
 
@@ -108,8 +121,8 @@ def _first_tuner(step_size: jax.Array) -> Any:
 @compiled
 def _transition(density: Any, scaling: Scaling, carry: Any, acceptance: jax.Array, key: Key) -> tuple[Any, Any]:
     state, tuner = carry
-    step_size = jnp.exp(tuner.log_step_size)
-    state, info = blackjax.nuts.build_kernel()(
+    step_size = jnp.minimum(jnp.exp(tuner.log_step_size), LONGEST_STEP)
+    state, info = blackjax.nuts.build_kernel(kick_rotate_kick)(
         jax.random.wrap_key_data(key, impl="threefry2x32"),
         state,
         lambda standard: density.log_density(scaling.vector(standard)),

@@ -64,7 +64,7 @@ def latent_nuts(program: Program, settings: Settings) -> Outcome:
     starts = np.resize(np.argsort(-values)[: np.isfinite(values).sum()], settings.chains)
     centre = np.append(pilot.mean, np.median(paths, axis=0))
     scaling = Scaling(centre, pilot.factor, np.zeros((paths.shape[1], len(pilot.mean))), paths.std(axis=0) + 1e-12)
-    stats = Chains(density, scaling, vectors[starts], settings).sample(program, settings.warmup or _WARMUP)
+    stats = Chains(density, scaling, vectors[starts], settings).sample(program, _WARMUP)
     target = replace(pilot.target, rounds=4)
     points = points_at(target, stats.pop("position"), settings)
     facts, warnings = audit(target, points.position, settings.rng)

@@ -28,7 +28,7 @@ def nuts(program: Program, filter: Filter, settings: Settings) -> Outcome:
         return vector
 
     chains = Chains(target, scaling, np.stack([dispersed() for _ in range(settings.chains)]), settings)
-    stats = chains.sample(program, settings.warmup or _WARMUP)
+    stats = chains.sample(program, _WARMUP)
     positions = stats.pop("position")
     facts, warnings = audit(target, positions, rng)
     points = points_at(target, positions, settings)
