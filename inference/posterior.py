@@ -25,6 +25,7 @@ from hsm.inference.methods.latent import latent_nuts
 from hsm.inference.methods.nuts import nuts
 from hsm.inference.methods.pmmh import pmmh
 from hsm.inference.methods.smc import smc
+from hsm.inference.structure import structure_of
 
 _METHODS = {"nuts": nuts, "pmmh": pmmh, "smc": smc, "map": laplace, "em": em, "given": given}
 _APPROXIMATIONS = {
@@ -86,7 +87,8 @@ def infer(program: Program, choice: Choice, settings: Settings) -> Posterior:
     approximations = [_APPROXIMATIONS[choice.method]] if choice.method in _APPROXIMATIONS else []
     if isinstance(outcome.filter, ExtendedKalmanFilter):
         approximations.append("the extended Kalman filter treats each step as straight, and each belief as Gaussian")
-    if isinstance(outcome.filter, KalmanFilter) and program.outline.has_hazard:
+    is_random = structure_of(program).start.noise_size or structure_of(program).advance.noise_size
+    if isinstance(outcome.filter, KalmanFilter) and program.outline.has_hazard and is_random:
         approximations.append("the Kalman filter approximates the hazard, by matching a Gaussian after each step")
     settings.progress("predictive draws", 0, None)
     return Posterior(

@@ -16,6 +16,7 @@ from hsm.core.primitive import state_space
 from hsm.core.steps import Step
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around
 
+_APPROXIMATION = "the forecasts use a unit's age alone, and none of its readings"
 _STEPS = 20  # over the greatest age
 
 
@@ -25,7 +26,7 @@ def weibull(**priors: Prior) -> BuiltIn:
     Args:
         **priors: By name, a distribution to use as a parameter's prior, or a number to fix it at.
     """
-    return BuiltIn("weibull", _measure_scales, _declare, {}, priors, extract=_last_rows)
+    return BuiltIn("weibull", _measure_scales, _declare, {}, priors, extract=_last_rows, approximation=_APPROXIMATION)
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:

@@ -64,13 +64,19 @@ def finite(replicas: np.ndarray) -> np.ndarray:
 
 
 def predictive_checks(fleet: Fleet, replicas: np.ndarray) -> list[Check]:
-    """Every check that the readings are enough for, on every sensor. `replicas` are along (replica, row, sensor)."""
-    checks = []
-    for k, sensor in enumerate(fleet.sensors):
-        if (seen := ~np.isnan(fleet.values[:, k])).sum() >= _FEWEST_READINGS:
+    """Every check that the readings are enough for, on every sensor. `replicas` are along (replica, row, sensor).
+
+    A sensor that never changes is left out if others do: it states a constraint, and has no scatter to match.
+    """
+    checks, changes = [], np.fmax.reduce(fleet.values) > np.fmin.reduce(fleet.values)
+    checked = np.flatnonzero(changes | ~changes.any())
+    # A real unit is read no further once it fails, but a simulated one is. Early on, that makes no difference.
+    early = fleet.time <= (_common_age(fleet) if fleet.failed.any() else np.inf)
+    for k in checked:
+        if (seen := early & ~np.isnan(fleet.values[:, k])).sum() >= _FEWEST_READINGS:
             fleets = np.vstack([fleet.values[seen, k], finite(replicas[:, seen, k])])
             for kind, values in _statistics(fleet.where(seen), fleets):
-                checks.append(Check(kind, sensor, values[0], values[1:], len(fleet.sensors)))
+                checks.append(Check(kind, fleet.sensors[k], values[0], values[1:], len(checked)))
     return checks
 
 
@@ -91,8 +97,7 @@ def _statistics(schedule: Fleet, fleets: np.ndarray) -> Iterator[tuple[str, np.n
 
     first, last = np.transpose([(rows.start, rows.stop - 1) for rows in schedule.rows])
     # Fast units leave a test early. Rates are taken up to an age that most reach, so that this does not tell.
-    common = np.quantile(time[last], 0.25)
-    until = first + np.maximum(np.add.reduceat(time <= common, first) - 1, 1)
+    until = first + np.maximum(np.add.reduceat(time <= _common_age(schedule), first) - 1, 1)
     until = np.minimum(until, last)
     if (moved := time[until] > time[first]).sum() >= _FEWEST_UNITS:
         yield "units", _spread(rates(first[moved], until[moved]))
@@ -101,6 +106,10 @@ def _statistics(schedule: Fleet, fleets: np.ndarray) -> Iterator[tuple[str, np.n
     if (halved := (time[first] < time[middle]) & (time[middle] < time[last])).any():
         first, middle, last = first[halved], middle[halved], last[halved]
         yield "bend", np.median(rates(middle, last) - rates(first, middle), axis=1)
+
+
+def _common_age(fleet: Fleet) -> float:
+    return float(np.quantile([fleet.time[rows.stop - 1] for rows in fleet.rows], 0.25))
 
 
 def _spread(values: np.ndarray) -> np.ndarray:

@@ -68,7 +68,10 @@ def test_a_saved_fit_tells_the_modes_apart_and_reports_health(fit, tmp_path):
     found = loaded.states(fleet).query("variable == 'mode'").groupby("unit", sort=False)["mean"].last().to_numpy()
     assert np.abs(found - modes).max() < 0.1 or np.abs(1 - found - modes).max() < 0.1
     hsm.report.write_report(loaded, tmp_path / "report.html", fleet=fleet)
-    assert "Most probable mode" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Most probable mode" in page
+    assert "Forecasts hold load at" in page
+    assert "overdue" not in page
 
 
 def test_the_units_of_sensors_and_time_do_not_matter(training):

@@ -44,6 +44,7 @@ def test_too_few_failures_fall_back_to_weibull_lives():
     frame = pd.DataFrame({"unit": [*"abcde"], "time": ages, "value": ages, "failed": failed})
     fit = hsm.fit("auto", hsm.Fleet.from_frame(frame))
     assert "takes 5 failed units with readings, and there are 3" in fit.reason
+    assert ["age alone" in note for note in fit.approximations] == [True]
     life, shape = (fit.to_arviz().posterior[name].to_numpy() for name in ("life", "shape"))
     law = stats.weibull_min(shape[..., None], scale=life[..., None])
     exact = np.where(failed, law.logpdf(ages), law.logsf(ages))

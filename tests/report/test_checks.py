@@ -56,3 +56,14 @@ def test_simulated_units_that_explode_late_do_not_fail_a_right_model():
     simulated = paths(rng, 100)
     simulated[:, 17:20] = [1e200, np.inf, np.nan]
     assert Verdict.of(CONVERGED, checks_of(paths(rng, 1), simulated)).level == "good"
+
+
+def test_a_right_model_passes_when_units_are_read_only_until_they_fail():
+    rng = np.random.default_rng(0)
+    wear = np.exp(TIMES / rng.lognormal(np.log(3), 0.25, (101, 60, 1))) + rng.normal(0, 0.1, (101, 60, len(TIMES)))
+    real, simulated = wear[0].ravel(), wear[1:].reshape(100, -1)
+    kept = real < 20
+    fleet = replace(blank_fleet(TIMES, 60, {}, ("value",)), values=real[:, None]).where(kept)
+    for failed, alarm in ((False, True), (True, False)):
+        checks = predictive_checks(replace(fleet, failed=np.full(60, failed)), simulated[:, kept, None])
+        assert any(check.failed for check in checks) == alarm
