@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,6 +38,8 @@ def about(path: Path) -> Iterator[None]:
 
 def write_table(table: pd.DataFrame, out: Path | None) -> None:
     if out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # the locale's encoding may lack a letter of a unit's name
+            sys.stdout.reconfigure(encoding="utf-8")
         table.to_csv(sys.stdout, index=False)
         return
     with replacing(out) as temporary:

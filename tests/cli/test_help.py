@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-COMMANDS = ["demo", "fit", "predict", "report", "simulate"]
+COMMANDS = ["demo", "fit", "predict", "report", "backtest", "simulate"]
 MANUAL = Path(__file__).parents[2] / "docs" / "commands.md"
 
 
