@@ -47,6 +47,7 @@ def test_terminal_cracks_give_leadbetters_posterior(public_data, method):
         assert (np.abs(np.subtract(found, figures)) <= 0.005 + 4 * error).all()
 
 
+@pytest.mark.long
 def test_the_lasers_agree_with_maximum_likelihood(gamma_lasers):
     assert_converged(gamma_lasers)
     for name, estimate in {"rate": 0.00203791, "scale": 0.070801}.items():

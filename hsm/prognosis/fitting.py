@@ -28,6 +28,11 @@ from hsm.prognosis.thresholds import receding, with_threshold
 
 _RESERVED_NAMES = ("chain", "draw", "unit")
 
+_NO_FAILURES = (
+    "no unit has failed, so the data only limit the hazard, and its size comes from the prior. If some did fail, mark "
+    "them in a column `failed`, or add --run-to-failure"
+)
+
 
 def fit(
     model: Model | str,
@@ -123,8 +128,9 @@ def _position(program: Program, params: Mapping[str, Any]) -> np.ndarray:
 
 
 def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Posterior, program: Program) -> Fit:
-    if warning := receding(model, program.fleet):
-        posterior = replace(posterior, warnings=(warning, *posterior.warnings))
+    unfailed = program.outline.has_hazard and not fleet.failed.any() and posterior.method != "given"
+    doubts = filter(None, [receding(model, program.fleet), _NO_FAILURES * unfailed])
+    posterior = replace(posterior, warnings=(*doubts, *posterior.warnings))
     if isinstance(model, BuiltIn) and model.approximation:
         posterior = replace(posterior, approximations=(model.approximation,))
     for warning in posterior.warnings:

@@ -40,7 +40,7 @@ def test_a_bad_table(refusal, text, cause):
     [
         ("--value depth", "fleet.csv: no column 'depth'"),
         ("--value value --value load", "this model reads one sensor"),
-        ("--model weibull", "the models are auto, hidden-gamma"),
+        ("--model gompertz", "the models are auto, hidden-gamma"),
         ("--method gibbs", "the methods are nuts, pmmh"),
         ("--filter ensemble", "the filters are kalman, grid"),
         ("--method nuts --filter particle", "serve this model: nuts + kalman"),

@@ -16,11 +16,19 @@ FILES = sorted((Path(__file__).parent / "released").glob("*/*.nc"))
 QUANTILES = {"rul_q05": 0.05, "rul_q50": 0.5, "rul_q95": 0.95}
 PARAMETER_DRAWS = 128
 
+each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_released_fit_opens_and_forecasts_as_it_did(path):
+
+@each_file
+def test_a_released_fit_opens_with_its_model(path):
+    fit = hsm.load(path)
+    assert (fit.model_name, fit.can_fail) == (path.stem, True)
+
+
+@pytest.mark.long
+@each_file
+def test_a_released_fit_forecasts_as_it_did(path):
     fit, then = hsm.load(path), pd.read_csv(path.with_suffix(".csv"), dtype={"unit": str})
-    assert fit.model_name == path.stem
     lives = fit.predict(fit.fleet.select(then["unit"])).remaining_life
     shorter = lives.T[..., None] < then[[*QUANTILES]].to_numpy()
     assert_share(shorter, np.array([*QUANTILES.values()]), count=PARAMETER_DRAWS)

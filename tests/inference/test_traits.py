@@ -35,7 +35,9 @@ def record(length):
     return times, 0.9 * times + np.random.default_rng(0).multivariate_normal(0 * times, walk_covariance(times))
 
 
-@pytest.mark.parametrize("filter", [KalmanFilter(), GridFilter(32), ParticleFilter(128)])
+@pytest.mark.parametrize(
+    "filter", [KalmanFilter(), GridFilter(32), pytest.param(ParticleFilter(128), marks=pytest.mark.long)]
+)
 def test_traits_are_integrated_out_and_do_not_collapse_on_a_long_record(filter):
     times, readings = record(300)
     fleet = fleet_of(times, [readings, np.where(times <= 2, readings, np.nan)])

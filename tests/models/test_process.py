@@ -32,6 +32,7 @@ def test_units_that_were_each_read_once_show_their_trend_together():
     assert (trend.direction, trend.rate) == (-1, pytest.approx(0.2))
 
 
+@pytest.mark.long
 def test_a_fit_in_other_units_gives_the_same_forecast_in_those_units():
     plain = hsm.fit("wiener", FLEET, threshold=8.0).predict().remaining_life
     other = hsm.fit("wiener", converted(1e6, -1e-6, 3.0), threshold=3.0 - 8e-6).predict().remaining_life

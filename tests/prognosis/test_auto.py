@@ -55,6 +55,12 @@ def test_too_few_failures_fall_back_to_weibull_lives():
     assert_within_errors(fit.predict().risk(40)["d"].item(), risks.mean(), error)
 
 
+@pytest.mark.long
+def test_a_hazard_that_no_failure_informs_gets_a_warning():
+    with pytest.warns(hsm.HsmWarning, match="no unit has failed"):
+        hsm.fit("weibull", gamma_fleet(0.5, 0.1, 0.2), method="map")
+
+
 @pytest.mark.parametrize(
     ("threshold", "cause"),
     [(None, "nothing says when a unit fails"), (-4, "values rise .* away from the threshold -4")],

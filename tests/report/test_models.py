@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pytest
 
 import hsm
 
@@ -49,6 +50,7 @@ def test_health_leads_many_sensors_and_modes_get_a_column(write):
     assert "The model has no parameters" in page.text
 
 
+@pytest.mark.long
 def test_a_hazard_on_a_state_off_the_readings_scale(write):
     fleet = hsm.simulate(shocks, times=np.arange(1.0, 9), units=2)
     page = write(hsm.assume(shocks, fleet, {}))
