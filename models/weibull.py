@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 
 from hsm.core.errors import ModelError
 from hsm.core.failure import Hazard, State
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 from hsm.core.primitive import state_space
 from hsm.core.steps import Step
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around
@@ -34,7 +34,7 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
 
 
 def _last_rows(fleet: Fleet, scales: Scales) -> Fleet:
-    last = fleet.where(np.append(np.diff(fleet.unit) > 0, True))
+    last = fleet.where(is_last(fleet.unit))
     return replace(last, values=np.full((len(last), 1), np.nan), sensors=("unread",))
 
 

@@ -113,7 +113,7 @@ class Fleet:
         if not keep.any():
             raise DataError("the selection leaves no rows")
         kept, unit = np.unique(self.unit[keep], return_inverse=True)
-        keeps_last = keep[[rows.stop - 1 for rows in self.rows]]
+        keeps_last = keep[is_last(self.unit)]
         return replace(
             self,
             units=tuple(self.units[i] for i in kept),
@@ -129,9 +129,13 @@ class Fleet:
         columns = {"unit": np.array(self.units, object)[self.unit], "time": self.time}
         columns |= dict(zip(self.sensors, self.values.T, strict=True)) | dict(self.inputs)
         if self.failed.any():
-            is_last = np.append(np.diff(self.unit) > 0, True)
-            columns["failed"] = (self.failed[self.unit] & is_last).astype(int)
+            columns["failed"] = (self.failed[self.unit] & is_last(self.unit)).astype(int)
         return pd.DataFrame(columns)
+
+
+def is_last(unit: np.ndarray) -> np.ndarray:
+    """Given each row's unit, in order, whether the row is that unit's last."""
+    return np.append(np.diff(unit) > 0, True)
 
 
 def checked_fleet(fleet: object) -> Fleet:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hsm.core.errors import DataError, ModelError
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 from hsm.core.program import Program
 from hsm.core.runtime import in_parallel, take
 from hsm.inference.posterior import Posterior
@@ -108,7 +108,7 @@ def forecast(
     if (horizon or 0) > pace.reach:
         raise DataError(f"at the model's max_step, the horizon can be at most {pace.reach:g}, not {horizon:g}")
     fleet = fleet if program.outline.has_hazard else _to_last_reading(fleet)
-    ages = fleet.time[[rows.stop - 1 for rows in fleet.rows]]
+    ages = fleet.time[is_last(fleet.unit)]
     span = max(program.fleet.time.max(), ages.max()) or 1.0
     horizons = [horizon] if horizon else [min(multiple * span, pace.reach / 10) for multiple in _HORIZONS]
     filters = min(draws, _REPEATS_AT_A_POINT if posterior.is_point else _PARAMETER_DRAWS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 from hsm.core.trend import Trend
 
 
@@ -18,7 +18,7 @@ class Lives(NamedTuple):
     @classmethod
     def of(cls, fleet: Fleet, threshold: float | None) -> Lives:
         """A life ends at a recorded failure, or where a line between two readings first reaches the threshold."""
-        age, ended = fleet.time[[rows.stop - 1 for rows in fleet.rows]], fleet.failed.copy()
+        age, ended = fleet.time[is_last(fleet.unit)], fleet.failed.copy()
         if threshold is None:
             return cls(age, ended)
         sign = 1 if Trend.of(fleet, threshold).side(threshold) == "above" else -1

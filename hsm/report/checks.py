@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import t as student
 
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 
 _FALSE_ALARMS = 0.01  # of each check, over all the sensors
 _FEWEST_READINGS, _FEWEST_UNITS = 8, 3
@@ -109,7 +109,7 @@ def _statistics(schedule: Fleet, fleets: np.ndarray) -> Iterator[tuple[str, np.n
 
 
 def _common_age(fleet: Fleet) -> float:
-    return float(np.quantile([fleet.time[rows.stop - 1] for rows in fleet.rows], 0.25))
+    return float(np.quantile(fleet.time[is_last(fleet.unit)], 0.25))
 
 
 def _spread(values: np.ndarray) -> np.ndarray:

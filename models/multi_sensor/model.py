@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 
 from hsm.core.errors import ModelError
 from hsm.core.failure import State, Threshold
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 from hsm.core.primitive import state_space
 from hsm.core.steps import Step
 from hsm.models.built_in import BuiltIn, Options, Priors, Scales, require_counts
@@ -67,7 +67,7 @@ def _extract(fleet: Fleet, scales: Scales) -> Fleet:
     unit = fleet.unit[last]
     about = {f"block:{name}": column for name, column in zip(names, variances[kept].T, strict=True)} | {
         "block:lag": (blocks.end - blocks.middle)[kept],
-        "block:failed": 1.0 * (fleet.failed[unit] & np.append(np.diff(unit) > 0, True)),
+        "block:failed": 1.0 * (fleet.failed[unit] & is_last(unit)),
     }
     return replace(
         fleet,

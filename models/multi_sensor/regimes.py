@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 
 _YOUNG = 0.4  # of a unit's record
 _OLD_WEIGHT = 1e-4  # older rows count only where no young one does
@@ -57,7 +57,7 @@ class Baseline(NamedTuple):
 
 def learn_baseline(fleet: Fleet) -> Baseline:
     """Take the simplest terms that explain the young readings of held-out units."""
-    ages = fleet.time[[rows.stop - 1 for rows in fleet.rows]]
+    ages = fleet.time[is_last(fleet.unit)]
     young = fleet.time <= _YOUNG * ages[fleet.unit]
     inputs, weights = _inputs(fleet), np.where(young, 1, _OLD_WEIGHT)
     terms, *others = _candidates(inputs, young.sum())
