@@ -29,7 +29,7 @@ def read(tmp_path):
 
 SPELLINGS = {
     "clean": CLEAN,
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     **{name: CLEAN.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]},
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac": CLEAN.replace("\n", "\r"),
@@ -129,7 +129,7 @@ def test_dated_and_numeric_times_do_not_mix(read):
 
 
 def test_cmapss_is_known_by_its_content(read):
-    fleet = read(gzip.compress(CMAPSS.encode()))
+    fleet = read(gzip.compress(CMAPSS.encode(), mtime=0))
     assert fleet.sensors == tuple(f"sensor_{i}" for i in range(1, 22))
     assert list(fleet.inputs) == ["setting_1", "setting_2", "setting_3"]
     assert (fleet.time.tolist(), fleet.values[0, -1]) == ([1, 2], 21.5)
@@ -146,7 +146,7 @@ def test_cmapss_is_known_by_its_content(read):
         (HEAD, "no readings under the header"),
         (b"PK\x03\x04", "a spreadsheet"),
         (bytes(range(256)), "a binary file"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (f"{HEAD}Müller,0,1\n".encode() + "Müller,1,2\n".encode("cp1252"), "row 3 is not utf-8"),
         ("Title\n\n" + HEAD + "a,0,1\n\na,1,worn\n", "row 6, column 'value': 'worn' is not a number"),
         (HEAD + "a,0,1e999\n", "row 2, column 'value': 'inf' is not a finite number"),
