@@ -11,21 +11,26 @@ from typing import TYPE_CHECKING, Any
 from hsm.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hsm import inference, models, report
+    from hsm import inference, models, report, synthetic
     from hsm.core.distributions import InverseGaussian
     from hsm.core.errors import DataError, HsmError, HsmWarning, ModelError
     from hsm.core.failure import Hazard, Threshold
     from hsm.core.fleet import Fleet
+    from hsm.core.levels import LearnedLevel, learn_threshold
     from hsm.core.primitive import state_space
     from hsm.core.simulation import simulate
     from hsm.core.steps import Step
     from hsm.files.tables import read_fleet
     from hsm.inference.likelihood import log_likelihood
     from hsm.prognosis.backtesting import Backtest, backtest
+    from hsm.prognosis.closed_forms import Reliability, gamma_risk, reliability
     from hsm.prognosis.comparison import Comparison, compare
-    from hsm.prognosis.fit import Fit, load
+    from hsm.prognosis.fit import Fit
     from hsm.prognosis.fitting import assume, fit
     from hsm.prognosis.forecast import Forecast
+    from hsm.prognosis.hitting import HittingTimes, hitting_times
+    from hsm.prognosis.loading import load
+    from hsm.prognosis.tracking import Tracking, track
 
 __all__ = [
     "Backtest",
@@ -35,24 +40,34 @@ __all__ = [
     "Fleet",
     "Forecast",
     "Hazard",
+    "HittingTimes",
     "HsmError",
     "HsmWarning",
     "InverseGaussian",
+    "LearnedLevel",
     "ModelError",
+    "Reliability",
     "Step",
     "Threshold",
+    "Tracking",
     "assume",
     "backtest",
     "compare",
     "fit",
+    "gamma_risk",
+    "hitting_times",
     "inference",
+    "learn_threshold",
     "load",
     "log_likelihood",
     "models",
     "read_fleet",
+    "reliability",
     "report",
     "simulate",
     "state_space",
+    "synthetic",
+    "track",
 ]
 
 _HOMES = {
@@ -60,16 +75,21 @@ _HOMES = {
     "core.errors": ["DataError", "HsmError", "HsmWarning", "ModelError"],
     "core.failure": ["Hazard", "Threshold"],
     "core.fleet": ["Fleet"],
+    "core.levels": ["LearnedLevel", "learn_threshold"],
     "core.primitive": ["state_space"],
     "core.simulation": ["simulate"],
     "core.steps": ["Step"],
     "files.tables": ["read_fleet"],
     "inference.likelihood": ["log_likelihood"],
     "prognosis.backtesting": ["Backtest", "backtest"],
+    "prognosis.closed_forms": ["Reliability", "gamma_risk", "reliability"],
     "prognosis.comparison": ["Comparison", "compare"],
-    "prognosis.fit": ["Fit", "load"],
+    "prognosis.fit": ["Fit"],
+    "prognosis.loading": ["load"],
     "prognosis.fitting": ["assume", "fit"],
     "prognosis.forecast": ["Forecast"],
+    "prognosis.hitting": ["HittingTimes", "hitting_times"],
+    "prognosis.tracking": ["Tracking", "track"],
 }
 
 

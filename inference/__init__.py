@@ -3,6 +3,7 @@
 from hsm.inference.filters.grid import GridFilter
 from hsm.inference.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from hsm.inference.filters.particle import ParticleFilter
+from hsm.inference.filters.probit import ProbitKalmanFilter
 from hsm.inference.likelihood import marginalised
 
-__all__ = ["ExtendedKalmanFilter", "GridFilter", "KalmanFilter", "ParticleFilter", "marginalised"]
+__all__ = ["ExtendedKalmanFilter", "GridFilter", "KalmanFilter", "ParticleFilter", "ProbitKalmanFilter", "marginalised"]

@@ -10,13 +10,15 @@ from hsm.inference.filters.base import Filter
 from hsm.inference.filters.grid import GridFilter
 from hsm.inference.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from hsm.inference.filters.particle import ParticleFilter
+from hsm.inference.filters.probit import ProbitKalmanFilter
 from hsm.inference.methods import em, latent
 
 LATENT = "latent"
 """In place of a filter's name: no filter, so that NUTS samples the whole path."""
 
 FILTERS: dict[str, Filter] = {
-    filter.name: filter for filter in (KalmanFilter(), GridFilter(), ParticleFilter(), ExtendedKalmanFilter())
+    filter.name: filter
+    for filter in (KalmanFilter(), GridFilter(), ParticleFilter(), ExtendedKalmanFilter(), ProbitKalmanFilter())
 }
 
 # For each method, its filters from best to worst.
@@ -28,14 +30,14 @@ _PAIRS = {
     "em": ("kalman", "particle"),
 }
 METHODS = tuple(_PAIRS)
-# An approximation, so never a default. It serves the methods that the grid does.
-_ON_REQUEST = "extended"
+# Approximations, so never a default. They serve the methods that the grid does.
+_ON_REQUEST = ("extended", "probit")
 
 _MERITS = {
     "kalman": "the model is linear and Gaussian, so the Kalman filter serves it",
     "grid": "the model has one continuous state, so the grid filter serves it",
     "particle": "the particle filter serves every model",
-    _ON_REQUEST: "the extended Kalman filter was asked for",
+    **{name: f"the {name} Kalman filter was asked for" for name in _ON_REQUEST},
     LATENT: "the model is continuous, so NUTS can sample its whole latent path",
 }
 
@@ -60,6 +62,7 @@ def choose(program: Program, method: str | None, filter: Filter | str | None) ->
         causes = "; ".join(dict.fromkeys(str(refused[pair]) for pair in wanted if pair[0] == methods[0]))
         possible = [f"{m} + {name}" for m in METHODS for name in _PAIRS[m] if _refusal(program, m, name) is None]
         raise ModelError(f"{causes}. These pairs of method and filter serve this model: {', '.join(possible)}")
+    _require_settings(program, filter)
     passed_over = [str(refused[pair]) for pair in wanted[: wanted.index(chosen)] if asked is None]
     reason = "as asked" if method and asked else "; ".join([*dict.fromkeys(passed_over), _MERITS[chosen[1]]])
     return Choice(chosen[0], filter if isinstance(filter, Filter) else FILTERS.get(chosen[1]), reason)
@@ -71,7 +74,13 @@ def choose_filter(program: Program, filter: Filter | str | None) -> Filter:
     name = possible[0] if filter is None else _name(filter, [*FILTERS])
     if name not in possible:
         raise ModelError(f"{_refusal(program, 'pmmh', name)}. These filters can: {', '.join(possible)}")
+    _require_settings(program, filter)
     return filter if isinstance(filter, Filter) else FILTERS[name]
+
+
+def _require_settings(program: Program, filter: Filter | str | None) -> None:
+    if isinstance(filter, Filter) and (cause := filter.refusal(program)):
+        raise ModelError(f"the {filter.name} filter cannot serve this model: {cause}")
 
 
 def _name(filter: Filter | str, names: list[str]) -> str:
@@ -82,11 +91,11 @@ def _name(filter: Filter | str, names: list[str]) -> str:
 
 
 def _refusal(program: Program, method: str, name: str) -> str | None:
-    if ("grid" if name == _ON_REQUEST else name) not in _PAIRS[method]:
+    if ("grid" if name in _ON_REQUEST else name) not in _PAIRS[method]:
         why = {
             "particle": "it needs a gradient, which a particle filter's estimate lacks",
             "grid": "it needs paths with a density, which paths on a grid lack",
-            _ON_REQUEST: "it needs paths from the model's own smoother, not an approximate one",
+            **dict.fromkeys(_ON_REQUEST, "it needs paths from the model's own smoother, not an approximate one"),
             LATENT: "only NUTS samples the latent path",
         }
         return f"{method} cannot use {name!r}: {why[name]}"

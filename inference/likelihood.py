@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -16,9 +15,9 @@ from hsm.core.declaration import Declaration
 from hsm.core.errors import ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.primitive import interpreted_by
-from hsm.core.program import Model, bind, positions_of
+from hsm.core.program import Model, bind, position_of
 from hsm.core.random import fold, new_keys
-from hsm.core.runtime import cores, in_parallel, take
+from hsm.core.runtime import in_shares
 from hsm.core.unroll import trait_sites
 from hsm.inference.choice import choose_filter
 from hsm.inference.faults import not_finite
@@ -48,17 +47,10 @@ def log_likelihood(
     """
     program = bind(model, fleet)
     chosen = choose_filter(program, filter)
-    position = positions_of(program, take(program.checked(params), None))[0]
+    position = position_of(program, params)
     target = Target.of(program, chosen, fleet, position)
     keys = new_keys(np.random.default_rng(seed), len(fleet))
-
-    def of_share(units: np.ndarray) -> np.ndarray:
-        share = replace(target, rows=take(target.rows, units), anchors=take(target.anchors, units))
-        return evaluate(share, position, keys[units])[0].by_unit
-
-    threads = min(cores(), len(fleet))
-    shares = np.resize(np.arange(len(fleet)), (threads, -(-len(fleet) // threads)))  # equal, so compiled once
-    by_unit = np.concatenate(in_parallel(of_share, shares))[: len(fleet)]
+    by_unit = in_shares(lambda units: evaluate(target.among(units), position, keys[units])[0].by_unit, len(fleet))
     if not np.isfinite(by_unit).all():
         raise not_finite(program, chosen, fleet, int(np.argmin(np.isfinite(by_unit))), position)
     return by_unit

@@ -16,6 +16,7 @@ from hsm.core.simulation import replicate
 from hsm.inference.choice import FILTERS, LATENT, Choice
 from hsm.inference.filters.base import Filter
 from hsm.inference.filters.kalman import ExtendedKalmanFilter, KalmanFilter
+from hsm.inference.filters.probit import ProbitKalmanFilter
 from hsm.inference.methods.base import Outcome, Settings
 from hsm.inference.methods.convergence import Mixing
 from hsm.inference.methods.em import em
@@ -28,7 +29,7 @@ from hsm.inference.methods.smc import smc
 from hsm.inference.structure import structure_of
 
 _METHODS = {"nuts": nuts, "pmmh": pmmh, "smc": smc, "map": laplace, "em": em, "given": given}
-_APPROXIMATIONS = {
+APPROXIMATIONS = {
     "map": "the draws are from a Laplace approximation around the mode, not from the posterior itself",
     "given": "the parameters were given, so forecasts leave out their uncertainty",
     "em": "this is a point estimate, so forecasts leave out the uncertainty of the parameters",
@@ -78,17 +79,19 @@ def infer(program: Program, choice: Choice, settings: Settings) -> Posterior:
     outcome = sample(program, choice, settings)
     values = values_at(program, outcome.points.position)
     diagnostics, warnings = dict(outcome.facts), outcome.warnings
-    if choice.method not in _APPROXIMATIONS:
+    if choice.method not in APPROXIMATIONS:
         mixing = Mixing.of(program, values)
         diagnostics |= {"rhat": mixing.rhat, "ess_bulk": mixing.ess_bulk, "ess_tail": mixing.ess_tail}
         warnings = mixing.warnings + warnings
     if "diverging" in outcome.stats:
         diagnostics["divergences"] = outcome.stats["diverging"].sum()
-    approximations = [_APPROXIMATIONS[choice.method]] if choice.method in _APPROXIMATIONS else []
+    approximations = [APPROXIMATIONS[choice.method]] if choice.method in APPROXIMATIONS else []
     if isinstance(outcome.filter, ExtendedKalmanFilter):
         approximations.append("the extended Kalman filter treats each step as straight, and each belief as Gaussian")
     is_random = structure_of(program).start.noise_size or structure_of(program).advance.noise_size
-    if isinstance(outcome.filter, KalmanFilter) and program.outline.has_hazard and is_random:
+    if isinstance(outcome.filter, ProbitKalmanFilter):
+        approximations.append("the probit filter takes the hazard in closed form, and learns nothing from survival")
+    elif isinstance(outcome.filter, KalmanFilter) and program.outline.has_hazard and is_random:
         approximations.append("the Kalman filter approximates the hazard, by matching a Gaussian after each step")
     settings.progress("predictive draws", 0, None)
     return Posterior(

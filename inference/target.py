@@ -13,9 +13,9 @@ from hsm.core.fleet import Fleet
 from hsm.core.linalg import solve_upper
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold, new_keys
-from hsm.core.runtime import compiled
+from hsm.core.runtime import compiled, take
 from hsm.core.sites import Values
-from hsm.core.steps import Rows
+from hsm.core.steps import Rows, padded
 from hsm.inference.filters.base import Filter
 from hsm.inference.structure import structure_of
 from hsm.inference.traits import MOST_ROUNDS, Anchor, Rule, Traits
@@ -50,9 +50,10 @@ class Target:
     """How often an evaluation may move the anchors before it must answer."""
 
     @classmethod
-    def of(cls, program: Program, filter: Filter, fleet: Fleet, position: np.ndarray) -> Target:
+    def of(cls, program: Program, filter: Filter, fleet: Fleet, position: np.ndarray, room: int = 0) -> Target:
+        """The rows are padded to the length `room`."""
         anchors = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(fleet), 0), unread(program, position))
-        return cls(program, filter, program.lay_out(fleet), anchors)
+        return cls(program, filter, padded(program.lay_out(fleet), room), anchors)
 
     @property
     def units(self) -> int:
@@ -61,6 +62,9 @@ class Target:
     @property
     def trait_size(self) -> int:
         return structure_of(self.program).trait_size
+
+    def among(self, units: np.ndarray) -> Target:
+        return replace(self, rows=take(self.rows, units), anchors=take(self.anchors, units))
 
     def at(self, position: np.ndarray, rng: np.random.Generator) -> Point:
         return evaluate(self, position, new_keys(rng, self.units))[0]

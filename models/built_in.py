@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import Any, TypeAlias
+from numbers import Integral, Real
+from typing import Any, TypeAlias, get_type_hints
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
 from hsm.core.errors import DataError, ModelError
+from hsm.core.failure import State
 from hsm.core.fleet import Fleet
+from hsm.core.steps import Rows
 
 Prior: TypeAlias = dist.Distribution | float
 """A distribution, or a number at which the parameter is fixed."""
@@ -40,7 +43,7 @@ def draw(name: str, prior: Prior) -> Any:
     return numpyro.sample(name, prior) if isinstance(prior, dist.Distribution) else jnp.asarray(prior, float)
 
 
-def around(typical: float, spread: float) -> dist.Distribution:
+def around(typical: Any, spread: float) -> dist.Distribution:
     """A prior for a positive scale, within a factor of exp(`spread`) of the `typical` two times in three."""
     return dist.LogNormal(jnp.log(typical), spread)
 
@@ -55,7 +58,7 @@ class BuiltIn:
     options: Options
     overrides: Mapping[str, Prior]
     scales: Scales | None = None
-    inference: tuple[str, str] | None = None
+    inference: tuple[str, str | None] | None = None
     """The method and filter to use when the user names neither."""
     extract: Callable[[Fleet, Scales], Fleet] | None = None
     """For a model that is declared on features of the readings: the same units, with those as their sensors."""
@@ -64,6 +67,10 @@ class BuiltIn:
     """Values of some parameters from which to look for the posterior, where the prior's median would lead astray."""
     approximation: str | None = None
     """In what way its own learning from the fleet falls short of a posterior."""
+    solve: Callable[[Scales, Rows, State], Mapping[str, Any]] | None = None
+    """The best parameters of `measure`, from rows and their states along one axis. EM learns these before any fit."""
+    forecaster: Callable[[Options, Scales], Any] | None = None
+    """For a model that declares no state space: the `Forecaster` that it is instead."""
 
     def __post_init__(self) -> None:
         for name, prior in self.overrides.items():
@@ -71,8 +78,9 @@ class BuiltIn:
                 raise ModelError(f"{self.name} has no option {name!r}; a prior would be a distribution or a number")
 
     def __call__(self, fleet: Fleet) -> None:
-        priors = Priors(self.overrides)
-        self.declare(fleet, self.options, self.scaled_to(fleet).scales or {}, priors)
+        scales = self.scaled_to(fleet).scales or {}
+        priors = Priors({**scales.get("held", {}), **self.overrides})
+        self.declare(fleet, self.options, scales, priors)
         if unknown := set(self.overrides) - set(priors.names):
             raise ModelError(f"{self.name} has no option or parameter {min(unknown)!r}; its priors are {priors.names}")
 
@@ -82,6 +90,11 @@ class BuiltIn:
     def scaled_to(self, fleet: Fleet) -> BuiltIn:
         """The model with its scales taken from this fleet, unless it already has them."""
         return self if self.scales is not None else replace(self, scales=self.measure_scales(fleet, self.options))
+
+    def holding(self, values: Mapping[str, Any]) -> BuiltIn:
+        """The model with some parameters fixed at values that were learned, which are kept with its scales."""
+        held = {name: np.asarray(value).tolist() for name, value in values.items()}
+        return replace(self, scales={**(self.scales or {}), "held": held})
 
 
 def as_modelled(model: Any, fleet: Fleet) -> Fleet:
@@ -98,10 +111,59 @@ def first_guess(model: Any) -> Mapping[str, Any]:
     return {name: value for name, value in model.guess(model.scales).items() if name not in model.overrides}
 
 
+def written(learned: Any) -> Any:
+    """Named tuples of arrays as dicts of lists, for a model's scales."""
+    if isinstance(learned, tuple):
+        return {name: written(field) for name, field in learned._asdict().items()}  # type: ignore[attr-defined]
+    return np.asarray(learned).tolist()
+
+
+def restored(stored: Any, kind: Any) -> Any:
+    if isinstance(stored, Mapping):
+        return kind(**{name: restored(stored[name], hint) for name, hint in get_type_hints(kind).items()})
+    return np.asarray(stored) if kind is np.ndarray else stored
+
+
+def require_one_of(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
+    if value not in allowed:
+        raise ModelError(f"{name} is {value!r}, but must be one of {allowed}")
+
+
+def require_number(**options: float | None) -> None:
+    for name, number in options.items():
+        if number is not None and not (isinstance(number, Real) and np.isfinite(float(number))):
+            raise ModelError(f"{name} is {number!r}, but this model needs a finite number")
+
+
+def require_positive(**options: float | None) -> None:
+    for name, number in options.items():
+        if number is not None and not (isinstance(number, Real) and 0 < float(number) < np.inf):
+            raise ModelError(f"{name} is {number!r}, but must be a positive number")
+
+
 def require_counts(**options: int | None) -> None:
     for name, count in options.items():
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise ModelError(f"{name} is {count!r}, but must be a whole number from 1 on, or None")
+
+
+def usable_failures(fleet: Fleet) -> int:
+    return int((fleet.failed & informative(fleet)).sum())
+
+
+def informative(fleet: Fleet) -> np.ndarray:
+    """The units that have a reading, and have aged."""
+    read = np.bincount(fleet.unit, ~np.isnan(fleet.values).all(axis=1)) > 0
+    return read & (np.bincount(fleet.unit, fleet.time) > 0)
+
+
+def require_failures(model: str, fleet: Fleet, needed: int) -> None:
+    if (failures := usable_failures(fleet)) < needed:
+        raise DataError(
+            f"{model} learns what failure looks like from at least {needed} failed units with readings, but this "
+            f"fleet has {failures}. If every unit ran until it failed, add --run-to-failure; if some did, mark them in "
+            "a column `failed`; or give the level at which one sensor fails, with --threshold and another model"
+        )
 
 
 def require_one_sensor(fleet: Fleet) -> None:

@@ -5,19 +5,27 @@ from __future__ import annotations
 import inspect
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
 
 from hsm.core.errors import ModelError
+from hsm.core.levels import LearnedLevel
 from hsm.core.program import Model
+from hsm.models.adaptive_gamma import adaptive_gamma
 from hsm.models.built_in import BuiltIn, Prior
+from hsm.models.fleet_trend import trend
 from hsm.models.hidden_gamma import hidden_gamma
+from hsm.models.hybrid import hybrid
 from hsm.models.inverse_gaussian import inverse_gaussian
+from hsm.models.kalman_ensemble import kalman_ensemble
 from hsm.models.learned_path import learned_path
+from hsm.models.linear_hazard import linear_hazard
+from hsm.models.local_trend import local_trend
 from hsm.models.multi_sensor import multi_sensor
+from hsm.models.trajectory_library import trajectory_library
 from hsm.models.weibull import weibull
 from hsm.models.wiener import wiener
 
@@ -28,6 +36,13 @@ MODELS: dict[str, Callable[..., BuiltIn]] = {
     "learned-path": learned_path,
     "multi-sensor": multi_sensor,
     "weibull": weibull,
+    "linear-hazard": linear_hazard,
+    "hybrid": hybrid,
+    "adaptive-gamma": adaptive_gamma,
+    "local-trend": local_trend,
+    "trend": trend,
+    "trajectory-library": trajectory_library,
+    "kalman-ensemble": kalman_ensemble,
 }
 
 # The only priors that a fit file can name: loading never looks a name up anywhere else.
@@ -56,7 +71,10 @@ def describe(model: Model) -> dict[str, Any]:
         return {"name": getattr(model, "__name__", type(model).__name__)}
     description = {"name": model.name, "scales": model.scales}
     try:
-        recipe = {"options": model.options, "priors": {name: _written(p) for name, p in model.overrides.items()}}
+        recipe = {
+            "options": {name: _option(value) for name, value in model.options.items()},
+            "priors": {name: _written(p) for name, p in model.overrides.items()},
+        }
         return description | json.loads(json.dumps(recipe, default=np.generic.item))
     except TypeError:
         return description
@@ -66,12 +84,19 @@ def rebuild(description: Mapping[str, Any], given: Model | None) -> Model | None
     """The model that was described, or the one `given` again, with the scales that were stored."""
     if given is None and "options" in description:
         priors = {name: _read(prior) for name, prior in description["priors"].items()}
-        given = named(description["name"], **description["options"], **priors)
+        options = dict(description["options"])
+        if isinstance(level := options.get("threshold"), dict):
+            options["threshold"] = LearnedLevel(**{k: tuple(v) if isinstance(v, list) else v for k, v in level.items()})
+        given = named(description["name"], **options, **priors)
     if isinstance(given, BuiltIn):
         if given.name != description["name"]:
             raise ModelError(f"the fit is of the model {description['name']!r}, not {given.name!r}")
         return replace(given, scales=description["scales"])
     return given
+
+
+def _option(value: Any) -> Any:
+    return asdict(value) if isinstance(value, LearnedLevel) else value
 
 
 def _written(prior: Prior) -> Any:

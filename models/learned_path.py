@@ -17,7 +17,7 @@ from hsm.core.steps import Step
 from hsm.core.trend import Trend, series_of
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around, require_counts, require_one_sensor
 from hsm.models.condensing import Run, condensed
-from hsm.models.process import failure_at
+from hsm.models.process import failure_at, trend_for
 from hsm.models.registration import Sketch, sketch
 
 _DEGREES = 4.0  # of freedom of the readings' Student-t noise
@@ -58,7 +58,7 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
     require_one_sensor(fleet)
     run = Run.of(fleet, options["condense"])
     fleet = condensed(fleet, run)
-    trend = Trend.of(fleet, None if callable(options["threshold"]) else options["threshold"])
+    trend = trend_for(fleet, options)
     return {"trend": trend._asdict(), "sketch": sketch(series_of(fleet), trend)._asdict(), "run": run._asdict()}
 
 

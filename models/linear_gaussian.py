@@ -8,7 +8,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpyro
 import numpyro.distributions as dist
 
 from hsm.core.errors import ModelError
@@ -18,6 +17,7 @@ from hsm.core.linalg import root, times
 from hsm.core.primitive import state_space
 from hsm.core.program import Model
 from hsm.core.steps import Step
+from hsm.models.vectors import Vectors, gaussian
 
 _HALVINGS, _TERMS = 16, 4
 
@@ -58,27 +58,14 @@ def linear_gaussian(
         fails: As for `hsm.state_space`.
         max_step: As for `hsm.state_space`. Only a `Hazard` needs it.
     """
-    size = len(states)
-
-    def named(vector: jax.Array) -> State:
-        return dict(zip(states, vector, strict=True))
-
-    def vector_of(state: State) -> jax.Array:
-        return jnp.stack([state[name] for name in states])
-
-    def noise(name: str) -> Any:
-        return numpyro.sample(name, dist.Normal(0.0, 1.0).expand([size] if size > 1 else [])).reshape(size)
+    vectors, size = Vectors(states), len(states)
 
     def model(fleet: Fleet) -> None:
         given = system()
-        dynamics, diffusion = _square("dynamics", given.dynamics, size), _square("diffusion", given.diffusion, size)
+        dynamics, diffusion = vectors.square("dynamics", given.dynamics), vectors.square("diffusion", given.diffusion)
         sensors = jnp.atleast_2d(jnp.asarray(given.sensors, float))
         if sensors.shape != (len(fleet.sensors), size):
             raise ModelError(f"`sensors` is {sensors.shape}, for the sensors {fleet.sensors} and the states {states}")
-
-        def start(traits: dict[str, Any]) -> State:
-            spread = _square("start_spread", given.start_spread, size)
-            return named(jnp.asarray(given.start) + times(spread, noise("start_noise")))
 
         def advance(state: State, step: Step) -> State:
             drift = sum(
@@ -87,24 +74,16 @@ def linear_gaussian(
             flow, push, covariance = _over(
                 step.dt, dynamics, drift + jnp.asarray(given.drift), times(diffusion, diffusion.T)
             )
-            return named(times(flow, vector_of(state)) + push + times(root(covariance), noise("step_noise")))
+            shock = times(root(covariance), vectors.noise("step_noise"))
+            return vectors.named(times(flow, vectors.of(state)) + push + shock)
 
         def measure(state: State, step: Step) -> dist.Distribution:
-            mean, spread = times(sensors, vector_of(state)) + jnp.asarray(given.offset), jnp.asarray(given.noise, float)
-            if spread.ndim == 2:
-                return dist.MultivariateNormal(mean, scale_tril=root(spread @ spread.T))
-            return dist.Normal(mean, spread)
+            return gaussian(times(sensors, vectors.of(state)) + jnp.asarray(given.offset), given.noise)
 
+        start = vectors.start(given.start, given.start_spread)
         state_space(fleet, start, advance, measure, fails=fails, max_step=max_step, exact=True)
 
     return model
-
-
-def _square(name: str, value: Any, size: int) -> jax.Array:
-    matrix = jnp.asarray(value, float)
-    if matrix.shape not in ((), (size,)) and (matrix.ndim != 2 or matrix.shape != (size, size)):
-        raise ModelError(f"`{name}` has the shape {matrix.shape}, but there are {size} states")
-    return matrix if matrix.ndim == 2 else jnp.eye(size) * matrix
 
 
 def _over(dt: Any, dynamics: jax.Array, drift: jax.Array, intensity: jax.Array) -> tuple[jax.Array, ...]:

@@ -11,15 +11,27 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from hsm.core.errors import DataError, ModelError
+from hsm.core.errors import DataError
 from hsm.core.failure import State, Threshold
 from hsm.core.fleet import Fleet
+from hsm.core.levels import LearnedLevel
 from hsm.core.primitive import state_space
 from hsm.core.steps import Step
 from hsm.core.trend import Trend
-from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around, draw, require_one_sensor
+from hsm.models.built_in import (
+    BuiltIn,
+    Options,
+    Prior,
+    Priors,
+    Scales,
+    around,
+    draw,
+    require_one_of,
+    require_one_sensor,
+)
 
 Direction = Literal["rising", "falling"]
+DIRECTIONS = (None, "rising", "falling")
 Clock = Literal["linear", "power"]
 Increment = Callable[[Any, Any], dist.Distribution]
 """The distribution of the wear over some time on the unit's clock, from its rate and that time."""
@@ -40,20 +52,25 @@ class Process(NamedTuple):
     monotone: bool
 
     def __call__(self, overrides: Mapping[str, Prior], **options: Any) -> BuiltIn:
-        allowed = {"direction": (None, "rising", "falling"), "clock": ("linear", "power")}
-        for option, values in allowed.items():
-            if options[option] not in values:
-                raise ModelError(f"{option} is {options[option]!r}, but must be one of {values}")
+        require_one_of("direction", options["direction"], DIRECTIONS)
+        require_one_of("clock", options["clock"], ("linear", "power"))
         options["stress"] = dict(options["stress"] or {})
         for name, law in options["stress"].items():
-            if law not in _STRESS_LAWS:
-                raise ModelError(f"the stress law of {name!r} is {law!r}, but must be one of {tuple(_STRESS_LAWS)}")
+            require_one_of(f"the stress law of {name!r}", law, tuple(_STRESS_LAWS))
         return BuiltIn(self.name, _measure_scales, functools.partial(_declare, self), options, overrides)
 
 
-def _measure_scales(fleet: Fleet, options: Options) -> Scales:
+def trend_for(fleet: Fleet, options: Options) -> Trend:
+    """The one sensor's trend, under a model's options `threshold` and, if it has that, `direction`."""
     require_one_sensor(fleet)
-    stress = {}
+    trend = Trend.of(fleet, None if callable(options["threshold"]) else options["threshold"])
+    if options.get("direction"):
+        return trend._replace(direction=1 if options["direction"] == "rising" else -1)
+    return trend
+
+
+def _measure_scales(fleet: Fleet, options: Options) -> Scales:
+    trend, stress = trend_for(fleet, options), {}
     for name, law in options["stress"].items():
         if name not in fleet.inputs:
             raise DataError(f"the stress {name!r} is not among the inputs {list(fleet.inputs)}; add --input {name}")
@@ -61,10 +78,6 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
         if not np.ptp(levels) > 0:
             raise DataError(f"the stress {name!r} has only one level, so its effect cannot be learned")
         stress[name] = {"centre": float(levels.mean()), "spread": float(levels.std())}
-    threshold = options["threshold"]
-    trend = Trend.of(fleet, None if callable(threshold) else threshold)
-    if options["direction"]:
-        trend = trend._replace(direction=1 if options["direction"] == "rising" else -1)
     return {"trend": trend._asdict(), "stress": stress}
 
 
@@ -103,6 +116,8 @@ def _declare(process: Process, fleet: Fleet, options: Options, scales: Scales, p
 def failure_at(threshold: Any, trend: Trend) -> Threshold | None:
     if threshold is None:
         return None
+    if isinstance(threshold, LearnedLevel):
+        return Threshold("wear", **{threshold.side: threshold})
     side = trend.side(trend.start if callable(threshold) else threshold)
     return Threshold("wear", **{side: threshold})
 

@@ -30,6 +30,7 @@ def backtest(
     clock: options.Clock = None,
     stress: options.Stress = None,
     fix: options.Fix = None,
+    option: options.Setting = None,
     method: options.Method = None,
     filter: options.Filter = None,
     seed: options.Seed = 0,
@@ -38,7 +39,7 @@ def backtest(
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "origin": origin, "decimal": decimal}
     inputs = options.with_stresses(inputs, stress)
     fleet = options.read(data, run_to_failure=run_to_failure, inputs=inputs, dayfirst=dayfirst, **columns)
-    declared = options.model_to_fit(model, unit_rates, clock, stress, fix)
+    declared = options.model_to_fit(model, unit_rates, clock, stress, fix, option)
     if out:
         options.make_folder(out)
         options.check_output(out / "cases.csv", data)

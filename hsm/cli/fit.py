@@ -28,6 +28,7 @@ def fit(
     clock: options.Clock = None,
     stress: options.Stress = None,
     fix: options.Fix = None,
+    option: options.Setting = None,
     method: options.Method = None,
     filter: options.Filter = None,
     nodes: Annotated[int | None, Option(help="The size of the grid filter.")] = None,
@@ -42,7 +43,7 @@ def fit(
     inputs = options.with_stresses(inputs, stress)
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
     fleet = options.read(data, run_to_failure=run_to_failure, decimal=decimal, dayfirst=dayfirst, **columns)
-    declared = options.model_to_fit(model, unit_rates, clock, stress, fix)
+    declared = options.model_to_fit(model, unit_rates, clock, stress, fix, option)
     with about(data):
         result = hsm.fit(
             declared,

@@ -47,7 +47,7 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
 
 
 def tell_fit(fit: Fit) -> None:
-    say(f"Fitted {fit.model_name} to {len(fit.fleet)} units by {fit.method} + {fit.filter_name}: {fit.reason}.")
+    say(f"Fitted {fit.model_name} to {len(fit.fleet)} units by {fit._means}: {fit.reason}.")
     if len(summary := fit.summary()):
         say(summary.to_string(float_format="{:.4g}".format, formatters={"r_hat": "{:.3f}".format}, max_rows=30))
     for approximation in fit.approximations:

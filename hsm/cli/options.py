@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import runpy
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -31,7 +33,8 @@ RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit faile
 ModelName = Annotated[
     str,
     Option(
-        help="auto, learned-path, multi-sensor, hidden-gamma, wiener, inverse-gaussian, weibull, or FILE.py:FUNCTION."
+        help="auto, learned-path, multi-sensor, hidden-gamma, adaptive-gamma, inverse-gaussian, wiener, local-trend, "
+        "trend, linear-hazard, hybrid, weibull, trajectory-library, kalman-ensemble, or FILE.py:FUNCTION."
     ),
 ]
 OwnModel = Annotated[str | None, Option(help="FILE.py:FUNCTION, if the fit is of your own model.")]
@@ -42,8 +45,11 @@ Stress = Annotated[
     list[str] | None, Option(metavar="COLUMN=LAW", help="An input that speeds wear: log-linear or arrhenius.")
 ]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=NUMBER", help="Fix a parameter, such as start=0. Repeatable.")]
+Setting = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Any other option of the model, such as combine=median.")
+]
 Method = Annotated[str | None, Option(help="nuts, pmmh, smc, map or em. By default, the best for the model.")]
-Filter = Annotated[str | None, Option(help="kalman, grid, particle, extended or latent. By default, the best.")]
+Filter = Annotated[str | None, Option(help="kalman, grid, particle, extended, probit or latent. By default, the best.")]
 Horizon = Annotated[float | None, Option(help="How far ahead to look. By default, long enough for the fleet.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 TableOut = Annotated[Path | None, Option(help="The CSV file to write, instead of standard output.")]
@@ -76,7 +82,12 @@ def with_stresses(inputs: list[str] | None, stress: list[str] | None) -> list[st
 
 
 def model_to_fit(
-    text: str, unit_rates: bool, clock: str | None, stress: list[str] | None, fix: list[str] | None
+    text: str,
+    unit_rates: bool,
+    clock: str | None,
+    stress: list[str] | None,
+    fix: list[str] | None,
+    option: list[str] | None,
 ) -> Model | str:
     chosen, fixed = (
         {"unit_rates": unit_rates, "clock": clock, "stress": pairs("--stress", stress)},
@@ -84,13 +95,24 @@ def model_to_fit(
     )
     if clash := sorted(fixed.keys() & {*chosen, "threshold"}):
         raise ModelError(f"{clash[0]!r} is not a parameter to fix; set it with --{clash[0].replace('_', '-')}")
+    others = {name.replace("-", "_"): _typed(value) for name, value in pairs("--option", option).items()}
+    if clash := sorted(others.keys() & {*chosen, *fixed, "threshold"}):
+        raise ModelError(f"{clash[0]!r} has a flag of its own, or is fixed too; leave it out of --option")
     if text != "auto":
-        return model_from(text, **chosen, **fixed)
-    if fixed or any(chosen.values()):
+        return model_from(text, others, **chosen, **fixed)
+    if fixed or others or any(chosen.values()):
         raise ModelError(
-            "--unit-rates, --clock, --stress and --fix go with a named model, such as --model hidden-gamma"
+            "--unit-rates, --clock, --stress, --fix and --option go with a named model, such as --model hidden-gamma"
         )
     return text
+
+
+def _typed(text: str) -> Any:
+    """A number or a truth value if the text is one."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.casefold(), text)
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
@@ -108,11 +130,12 @@ def numbers(flag: str, texts: list[str] | None) -> dict[str, float]:
         raise DataError(f"{flag} takes NAME=NUMBER: {error}") from None
 
 
-def model_from(text: str, /, **options: Any) -> Model:
-    """A built-in model with the options that were given, or the user's own function."""
+def model_from(text: str, others: Mapping[str, Any] = {}, /, **options: Any) -> Model:
+    """A built-in model with the `options` that were given and all the `others`, or the user's own function."""
     from hsm.models.catalogue import named
 
     given = {name: value for name, value in options.items() if not (value is None or value is False or value == {})}
+    given |= others
     if ":" not in text and not text.endswith(".py"):
         return named(text, **given)
     if given:

@@ -225,6 +225,11 @@ def positions_of(program: Program, params: Values) -> jax.Array:
     return jax.vmap(lambda values: sites.position_of(program.run(sites.given(values))))(params)
 
 
+def position_of(program: Program, params: Mapping[str, Any]) -> np.ndarray:
+    """The position of one value for each parameter, which is checked."""
+    return positions_of(program, take(program.checked(params), None))[0]
+
+
 @compiled
 def _baselines(program: Program, params: Values, rows: Rows) -> jax.Array:
     declaration = program.declare(params)

@@ -94,6 +94,8 @@ class Stream:
             return _positive(self.gamma(base.concentration, shape) * (1 / base.rate))
         if type(base) is InverseGaussian:
             return base.from_noise(self.normal(shape), self.uniform(shape))
+        if type(base) is dist.BernoulliProbs:
+            return (self.uniform(shape) < base.probs).astype(int)
         key = jax.random.wrap_key_data(jnp.stack(self._words(())(0)), impl="threefry2x32")
         return jnp.asarray(distribution.sample(key))
 

@@ -99,6 +99,13 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         pool.shutdown(cancel_futures=True)
 
 
+def in_shares(function: Callable[[np.ndarray], T], count: int) -> T:
+    """Split the indices below `count` among the cores, and join the results. Shares are equal, so compiled once."""
+    threads = min(cores(), count)
+    shares = np.resize(np.arange(count), (threads, -(-count // threads)))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *in_parallel(function, shares))
+
+
 def stack(trees: Iterable[T]) -> T:
     """Stack like pytrees along a new first axis."""
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)

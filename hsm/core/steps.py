@@ -8,6 +8,7 @@ import numpy as np
 
 from hsm.core.errors import ModelError
 from hsm.core.fleet import Fleet
+from hsm.core.runtime import take
 
 _MOST_STEPS = 200_000_000
 
@@ -87,6 +88,17 @@ def lay_out(fleet: Fleet, max_step: float | None) -> tuple[Rows, np.ndarray]:
         next_reading=np.concatenate([readings[:, 1:], np.full_like(readings[:, :1], np.nan)], axis=1),
     )
     return rows, column[ends - 1]
+
+
+def padded(rows: Rows, length: int) -> Rows:
+    """Rows along (unit, row), at least so many. Records of one length share compiled code."""
+    extra = max(length - rows.time.shape[1], 0)
+    longer = take(rows, np.s_[:, np.minimum(np.arange(rows.time.shape[1] + extra), rows.time.shape[1] - 1)])
+    added = np.arange(longer.time.shape[1]) >= rows.time.shape[1]
+    reading = np.where(added[:, None], np.nan, longer.reading)
+    return longer._replace(
+        dt=longer.dt * ~added, reading=reading, fails=longer.fails & ~added, live=longer.live & ~added
+    )
 
 
 def without_idle_rows(fleet: Fleet) -> Fleet:

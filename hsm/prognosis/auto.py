@@ -16,8 +16,8 @@ from hsm.inference.choice import choose_filter
 from hsm.inference.cross_validation import HeldOut, held_out
 from hsm.inference.methods.base import Settings
 from hsm.models import learned_path, multi_sensor, weibull, wiener
-from hsm.models.built_in import BuiltIn, as_modelled, first_guess, require_one_sensor
-from hsm.models.multi_sensor.learning import FAILURES_PER_MODE, usable_failures
+from hsm.models.built_in import BuiltIn, as_modelled, first_guess, require_one_sensor, usable_failures
+from hsm.models.multi_sensor.learning import FAILURES_PER_MODE
 from hsm.prognosis.thresholds import receding
 
 AUTO = "auto"

@@ -11,10 +11,10 @@ import pandas as pd
 
 from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet
+from hsm.core.lives import Lives
 from hsm.core.program import Model
 from hsm.core.runtime import take
 from hsm.prognosis.fitting import fit
-from hsm.prognosis.lives import Lives
 from hsm.prognosis.metrics import metrics, scored
 from hsm.prognosis.thresholds import declared_level
 

@@ -47,7 +47,9 @@ class Beliefs:
     Every unit gets the same random numbers, so its answer does not depend on its name, its place or its company.
     """
 
-    def __init__(self, program: Program, posterior: Posterior, fleet: Fleet, draws: int, seed: int) -> None:
+    def __init__(
+        self, program: Program, posterior: Posterior, fleet: Fleet, draws: int, seed: int, room: int = 0
+    ) -> None:
         rng, filter = np.random.default_rng(seed), posterior.filter
         if isinstance(filter, ParticleFilter):
             filter = replace(filter, particles=max(filter.size, _FEWEST_PARTICLES))
@@ -56,7 +58,7 @@ class Beliefs:
         self.params = posterior.draws(program, draws)
         self.positions = np.resize(positions_of(program, self.params), (draws, program.outline.size))
         centre = self.positions.mean(axis=0)
-        self.target = Target.of(program, filter, fleet, centre).anchored(centre, rng)
+        self.target = Target.of(program, filter, fleet, centre, room).anchored(centre, rng)
 
     def present(self, unit: int, paths: int) -> Present:
         """Draws at the unit's last row."""

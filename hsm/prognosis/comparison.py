@@ -20,6 +20,7 @@ from hsm.inference.methods.base import Settings, points_at
 from hsm.inference.posterior import sample
 from hsm.inference.target import Target
 from hsm.models.built_in import as_modelled
+from hsm.prognosis.empirical import EmpiricalFit
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.progress import progress_bar
 
@@ -115,6 +116,8 @@ def _require_comparable(fits: Mapping[str, Fit]) -> None:
     first, reference = next(iter(fits.items()))
     if len(reference.fleet) < 2:
         raise DataError("leaving one unit out needs at least two units")
+    if plain := [name for name, fit in fits.items() if isinstance(fit, EmpiricalFit)]:
+        raise ModelError(f"{plain[0]!r} has no likelihood to compare; compare it by backtests")
     for name, fit in fits.items():
         if difference := _difference(reference.fleet, fit.fleet):
             raise DataError(f"{first!r} and {name!r} were fitted to different data: {difference}")

@@ -17,16 +17,15 @@ from hsm.core.fleet import Fleet
 from hsm.core.program import Model, Program, bind
 from hsm.core.runtime import take
 from hsm.core.simulation import blank_fleet, simulate_on
-from hsm.files.fits import Saved, groups_of, read_fit, write_fit
+from hsm.files.fits import Saved, groups_of, write_fit
 from hsm.models.built_in import as_modelled
-from hsm.models.catalogue import rebuild
 from hsm.prognosis.beliefs import Beliefs, conformed
 from hsm.prognosis.forecast import Forecast, forecast
 from hsm.prognosis.novelty import novelty
 from hsm.prognosis.schedule import FutureInputs
 from hsm.prognosis.thresholds import receding, with_threshold
 
-_STATE_DRAWS = 32
+_STATE_DRAWS, _PATHS_AT_A_POINT = 32, 16
 
 
 class Fit:
@@ -36,7 +35,7 @@ class Fit:
         fleet: The readings that were fitted.
         model_name: The built-in model's name, or that of the user's function.
         method: The method's name.
-        filter_name: "kalman", "extended", "grid", "particle", or "latent" for NUTS on the whole path.
+        filter_name: "kalman", "extended", "probit", "grid", "particle", "latent" for NUTS on the whole path, or "none".
         reason: Why that method and filter were taken.
         diagnostics: Figures on the inference, such as `rhat`, `ess_bulk`, `divergences` and `log_evidence`.
         approximations: In what ways the draws are knowingly not the exact posterior.
@@ -52,8 +51,12 @@ class Fit:
         self.warnings = posterior.warnings
 
     def __repr__(self) -> str:
-        title = f"<Fit of {self.model_name} to {len(self.fleet)} units, by {self.method} + {self.filter_name}>"
+        title = f"<Fit of {self.model_name} to {len(self.fleet)} units, by {self._means}>"
         return "\n".join([title, str(self.summary()), *(f"warning: {warning}" for warning in self.warnings)])
+
+    @property
+    def _means(self) -> str:
+        return "an empirical method" if self.filter_name == "none" else f"{self.method} + {self.filter_name}"
 
     @property
     def can_fail(self) -> bool:
@@ -114,8 +117,8 @@ class Fit:
                 "the model has no failure rule, so a unit has no remaining life. Give a threshold (--threshold, or "
                 "`fit.with_threshold`), or declare `fails`"
             )
-        found = forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed)
-        notes = {} if fleet is None else novelty(conformed(fleet, self.fleet), self.fleet)
+        found = self._forecast(fleet, horizon, inputs, draws, seed)
+        notes = {**found.notes, **({} if fleet is None else novelty(conformed(fleet, self.fleet), self.fleet))}
         if notes:
             unit, note = next(iter(notes.items()))
             others = f" ({len(notes) - 1} more units have notes)" * (len(notes) > 1)
@@ -149,8 +152,10 @@ class Fit:
         """
         if lag is not None and lag < 0:
             raise DataError(f"lag must be None or a number of steps, not {lag}")
-        beliefs = Beliefs(self._program, self._saved.posterior, self._units(fleet), _STATE_DRAWS, seed)
-        return beliefs.history(max(draws // _STATE_DRAWS, 1), lag)
+        posterior = self._saved.posterior
+        filters = int(np.clip(draws // _PATHS_AT_A_POINT, 1, _STATE_DRAWS)) if posterior.is_point else _STATE_DRAWS
+        beliefs = Beliefs(self._program, posterior, self._units(fleet), filters, seed)
+        return beliefs.history(max(draws // filters, 1), lag)
 
     def simulate(self, schedule: Fleet | None = None, *, run_to_failure: bool = False, seed: int = 0) -> Fleet:
         """New units from one draw of the posterior, read when those of `schedule`, or of the fitted fleet, are."""
@@ -160,18 +165,31 @@ class Fit:
         params = take(self._saved.posterior.draws(self._program, 1000), rng.integers(1000))
         return simulate_on(self._program, params, schedule, run_to_failure, rng)
 
+    def _forecast(
+        self, fleet: Fleet | None, horizon: float | None, inputs: FutureInputs, draws: int, seed: int
+    ) -> Forecast:
+        return forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed)
+
+    @property
+    def _state_names(self) -> tuple[str, ...]:
+        return tuple(self._program.outline.states)
+
     def _units(self, fleet: Fleet | None) -> Fleet:
         return self._program.fleet if fleet is None else as_modelled(self._model, conformed(fleet, self.fleet))
 
-    @functools.cached_property
-    def _program(self) -> Program:
+    @property
+    def _known_model(self) -> Model:
         if self._model is None:
             raise ModelError(
                 f"a fit file holds no code, so give the model {self.model_name!r} again: with --model "
                 "FILE.py:FUNCTION, or hsm.load(path, model=...)"
             )
-        fleet = as_modelled(self._model, self.fleet)
-        program = bind(with_threshold(self._model, fleet, self._saved.threshold), fleet)
+        return self._model
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        fleet = as_modelled(self._known_model, self.fleet)
+        program = bind(with_threshold(self._known_model, fleet, self._saved.threshold), fleet)
         fitted = self._saved.posterior.groups["posterior"]
         if dict(program.outline.shapes) != {name: fitted[name].shape[2:] for name in self._saved.model["parameters"]}:
             raise ModelError(
@@ -179,9 +197,3 @@ class Fit:
                 f"{list(program.outline.shapes)}, or gives them other shapes. Use the model that was fitted"
             )
         return program
-
-
-def load(path: str | Path, *, model: Model | None = None) -> Fit:
-    """Open a fit file. Nothing that it names is imported or run, so a user's own `model` is given again."""
-    saved = read_fit(path)
-    return Fit(saved, rebuild(saved.model, model))

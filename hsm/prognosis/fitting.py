@@ -12,7 +12,7 @@ import numpy as np
 
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet, checked_fleet
-from hsm.core.program import Model, Program, bind, forget_bindings, positions_of
+from hsm.core.program import Model, Program, bind, forget_bindings, position_of
 from hsm.core.runtime import take
 from hsm.files.fits import Saved
 from hsm.inference.choice import Choice, choose, choose_filter
@@ -22,9 +22,11 @@ from hsm.inference.posterior import Posterior, infer
 from hsm.models.built_in import BuiltIn, as_modelled, first_guess
 from hsm.models.catalogue import describe, named
 from hsm.prognosis.auto import AUTO, select
+from hsm.prognosis.empirical import fit_empirical
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.progress import progress_bar
 from hsm.prognosis.thresholds import receding, with_threshold
+from hsm.prognosis.training import infer_with_training
 
 _RESERVED_NAMES = ("chain", "draw", "unit")
 
@@ -66,6 +68,11 @@ def fit(
     for name, count in (("chains", chains), ("draws", draws), ("warmup", warmup)):
         if count is not None and count < 1:
             raise ModelError(f"{name} must be at least 1, not {count}")
+    model = named(model) if isinstance(model, str) and model != AUTO else model
+    if isinstance(model, BuiltIn) and model.forecaster:
+        if method or filter or init:
+            raise ModelError(f"{model.name} is no state-space model, so it takes no method, filter or init")
+        return fit_empirical(model, checked_fleet(fleet), threshold)
     with progress_bar(progress) as report:
         settings, reasons = Settings(np.random.default_rng(seed), report, chains, draws, warmup), []
         if model == AUTO:
@@ -73,14 +80,16 @@ def fit(
                 checked_fleet(fleet), threshold, partial(_choice, method=method, filter=filter), settings
             )
             settings, reasons = replace(settings, init=start), [reason]
-        model, program = _prepared(model, fleet, threshold)
+        model, program = prepared(model, fleet, threshold)
         if np.isnan(fleet.values).all() and not program.outline.has_hazard:
             raise DataError("every reading is missing, so there is nothing to fit")
         choice = _choice(model, program, method, filter)
         choice = choice._replace(reason="; ".join([*reasons, choice.reason]))
-        start = settings.init if init is None else _position(program, init)
-        settings = replace(settings, init=start, guess=first_guess(model))
-        posterior = infer(program, choice, settings)
+        if isinstance(model, BuiltIn) and model.solve:
+            model, program, posterior = infer_with_training(model, program.fleet, choice, settings, init)
+        else:
+            start = settings.init if init is None else position_of(program, init)
+            posterior = infer(program, choice, replace(settings, init=start, guess=first_guess(model)))
     return _finished(model, fleet, threshold, posterior, program)
 
 
@@ -94,13 +103,13 @@ def assume(
     seed: int = 0,
 ) -> Fit:
     """A `Fit` whose parameters are known, for states and forecasts without any fitting."""
-    model, program = _prepared(model, fleet, threshold)
+    model, program = prepared(model, fleet, threshold)
     choice = Choice("given", choose_filter(program, filter), "the parameters were given")
-    settings = Settings(np.random.default_rng(seed), lambda *_: None, init=_position(program, params))
+    settings = Settings(np.random.default_rng(seed), lambda *_: None, init=position_of(program, params))
     return _finished(model, fleet, threshold, infer(program, choice, settings), program)
 
 
-def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple[Model, Program]:
+def prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple[Model, Program]:
     """The model with its scales fixed, and its program."""
     checked_fleet(fleet)
     forget_bindings()
@@ -117,14 +126,11 @@ def _prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tupl
 def _choice(model: Model, program: Program, method: str | None, filter: Filter | str | None) -> Choice:
     if not program.outline.size:
         return Choice("given", choose_filter(program, filter), "the model has no parameters to sample")
-    if isinstance(model, BuiltIn) and model.inference and filter is None and method != "em":
-        usual = choose(program, method or model.inference[0], model.inference[1])
-        return usual._replace(reason=f"the {model.inference[1]} filter is this model's default")
+    if isinstance(model, BuiltIn) and model.inference and filter is None:
+        method, usual = method or model.inference[0], model.inference[1]
+        if usual and method != "em":
+            return choose(program, method, usual)._replace(reason=f"the {usual} filter is this model's default")
     return choose(program, method, filter)
-
-
-def _position(program: Program, params: Mapping[str, Any]) -> np.ndarray:
-    return positions_of(program, take(program.checked(params), None))[0]
 
 
 def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Posterior, program: Program) -> Fit:
@@ -132,7 +138,9 @@ def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Po
     doubts = filter(None, [receding(model, program.fleet), _NO_FAILURES * unfailed])
     posterior = replace(posterior, warnings=(*doubts, *posterior.warnings))
     if isinstance(model, BuiltIn) and model.approximation:
-        posterior = replace(posterior, approximations=(model.approximation,))
+        posterior = replace(
+            posterior, approximations=(model.approximation, *posterior.approximations * bool(program.outline.size))
+        )
     for warning in posterior.warnings:
         warnings.warn(warning, HsmWarning, stacklevel=3)
     covered = program.covered(take(posterior.draws(program, 1), 0))

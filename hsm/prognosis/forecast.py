@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from hsm.core.runtime import in_parallel, take
 from hsm.inference.posterior import Posterior
 from hsm.prognosis import future, schedule
 from hsm.prognosis.beliefs import Beliefs
+from hsm.prognosis.hitting import HittingTimes, hitting_times
 from hsm.prognosis.quantities import table
 from hsm.prognosis.schedule import FutureInputs, Pace
 
@@ -83,12 +84,37 @@ class Forecast:
 
         By default it looks `ahead` until 95% of the paths have failed, or to the horizon.
         """
-        if str(unit) not in self.units:
-            raise DataError(f"the forecast has no unit {unit!r}")
-        index = self.units.index(str(unit))
+        index = self._index(unit)
         if ahead is None:
             ahead = float(np.quantile(np.minimum(self.remaining_life[index], self.horizon), 0.95))
         return self._fan(index, ahead)
+
+    def hitting_times(self, unit: str) -> HittingTimes:
+        """Kaplan-Meier and inverse Gaussian summaries of a unit's remaining life, censored at the horizon.
+
+        The latter is given only if the mean of the fan moves steadily towards one threshold.
+        """
+        lives = self.remaining_life[self._index(unit)]
+        found = hitting_times(np.minimum(lives, self.horizon), np.isfinite(lives))
+        if found.inverse_gaussian and not _is_steady(self.fan(unit)):
+            return replace(found, inverse_gaussian=None, reason="the fan does not move steadily towards one threshold")
+        return found
+
+    def _index(self, unit: str) -> int:
+        if str(unit) not in self.units:
+            raise DataError(f"the forecast has no unit {unit!r}")
+        return self.units.index(str(unit))
+
+
+def _is_steady(fan: pd.DataFrame) -> bool:
+    """Whether the mean margin never grows by more than a twentieth of its range, which sampling could explain."""
+    means = fan.pivot_table("mean", "time", "variable")
+    limits = [name for name in means if name.startswith(("above:", "below:"))]
+    if len(limits) != 1:
+        return False
+    side, _, state = limits[0].partition(":")
+    margin = (means[limits[0]] - means[state]) * (1 if side == "above" else -1)
+    return bool((margin - margin.cummin()).max() <= (margin.max() - margin.min()) / 20)
 
 
 def forecast(
@@ -99,20 +125,18 @@ def forecast(
     inputs: FutureInputs,
     draws: int,
     seed: int,
+    room: int = 0,
 ) -> Forecast:
-    if horizon is not None and not 0 < horizon < np.inf:
-        raise DataError(f"the horizon must be a positive, finite time, not {horizon}")
-    if draws < 1:
-        raise DataError(f"a forecast needs at least one draw, not {draws}")
+    """Records are padded to `room` rows, which spares a caller with many lengths from compiling for each."""
+    check_request(horizon, draws)
     pace, plans = Pace.of(program), schedule.plans(fleet, inputs)
     if (horizon or 0) > pace.reach:
         raise DataError(f"at the model's max_step, the horizon can be at most {pace.reach:g}, not {horizon:g}")
     fleet = fleet if program.outline.has_hazard else _to_last_reading(fleet)
     ages = fleet.time[is_last(fleet.unit)]
-    span = max(program.fleet.time.max(), ages.max()) or 1.0
-    horizons = [horizon] if horizon else [min(multiple * span, pace.reach / 10) for multiple in _HORIZONS]
+    horizons = horizons_for(horizon, max(program.fleet.time.max(), ages.max()), pace.reach / 10)
     filters = min(draws, _REPEATS_AT_A_POINT if posterior.is_point else _PARAMETER_DRAWS)
-    beliefs, paths = Beliefs(program, posterior, fleet, filters, seed), -(-draws // filters)
+    beliefs, paths = Beliefs(program, posterior, fleet, filters, seed, room), -(-draws // filters)
 
     def lives_of(unit: int) -> np.ndarray:
         if fleet.failed[unit]:
@@ -146,9 +170,25 @@ def forecast(
         return pd.concat(tables).sort_values(["variable", "time"], ignore_index=True)
 
     lives = np.stack(in_parallel(lives_of, range(len(fleet))))
-    lives[lives > horizons[-1]] = np.inf
-    chosen = next(h for h in horizons if ((lives > h) & (lives < np.inf)).mean(axis=1).max() <= _LATE_FAILURES_ALLOWED)
-    return Forecast(fleet.units, ages, float(chosen), np.where(lives > chosen, np.inf, lives), {}, fan)
+    return Forecast(fleet.units, ages, *within_horizon(lives, horizons), {}, fan)
+
+
+def check_request(horizon: float | None, draws: int = 1) -> None:
+    if horizon is not None and not 0 < horizon < np.inf:
+        raise DataError(f"the horizon must be a positive, finite time, not {horizon}")
+    if draws < 1:
+        raise DataError(f"a forecast needs at least one draw, not {draws}")
+
+
+def horizons_for(asked: float | None, greatest_age: float, most: float = np.inf) -> list[float]:
+    return [asked] if asked else [min(multiple * (greatest_age or 1.0), most) for multiple in _HORIZONS]
+
+
+def within_horizon(lives: np.ndarray, horizons: list[float]) -> tuple[float, np.ndarray]:
+    """The first horizon that leaves few failures out, and the lives with those past it made infinite."""
+    ends = lives <= horizons[-1]
+    chosen = next(h for h in horizons if ((lives > h) & ends).mean(axis=1).max() <= _LATE_FAILURES_ALLOWED)
+    return float(chosen), np.where(lives > chosen, np.inf, lives)
 
 
 def _to_last_reading(fleet: Fleet) -> Fleet:

@@ -64,7 +64,7 @@ def trajectories(program: Program, present: Present, blocks: Iterable[Step], key
         yield steps, values
 
 
-def _each_path(program: Program, present: Present, function: Callable[..., Any], carried: Any) -> Any:
+def each_path(program: Program, present: Present, function: Callable[..., Any], carried: Any) -> Any:
     """Map `function(declaration, traits, lane, carried)` over the draws and their paths."""
     shape = jax.tree.leaves(present.states)[0].shape[:2]
 
@@ -92,7 +92,7 @@ def _begin(program: Program, present: Present, key: Key) -> Path:
             state, budget, failure, Step(jnp.inf * one, one, {}, {}), Bridge(one, -one, 0 * one, 0 * one, 0 * one)
         )
 
-    return _each_path(program, present, begin, present.states)
+    return each_path(program, present, begin, present.states)
 
 
 @compiled
@@ -113,7 +113,7 @@ def _advance(program: Program, present: Present, paths: Path, steps: Step, key: 
         one = functools.partial(advance, declaration, traits, lane)
         return jax.lax.scan(one, path, (steps, _step_keys(key, block, steps)))[0]
 
-    return _each_path(program, present, through, paths)
+    return each_path(program, present, through, paths)
 
 
 @compiled
@@ -138,4 +138,4 @@ def _wander(program: Program, present: Present, states: State, steps: Step, key:
 
         return jax.lax.scan(advance, state, jnp.arange(len(keys)))
 
-    return _each_path(program, present, through, states)
+    return each_path(program, present, through, states)

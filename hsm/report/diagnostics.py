@@ -10,6 +10,7 @@ import pandas as pd
 
 from hsm.core.arviz_versions import summary
 from hsm.core.fleet import Fleet
+from hsm.prognosis.empirical import EmpiricalFit
 from hsm.prognosis.fit import Fit
 from hsm.report.check_plots import paths_figure, statistic_figure
 from hsm.report.checks import predictive_checks, worst
@@ -23,6 +24,7 @@ _POINT_METHODS = ("em", "given")
 _OMISSIONS = {
     "em": "EM gives one value for each parameter, so there are no traces, ranks or posterior to plot.",
     "given": "The parameters were given, so there are no traces, ranks or posterior to plot.",
+    "empirical": "These are the method's settings. It has no posterior, so there is nothing to trace or rank.",
     "map": "The draws of a Laplace approximation are independent, so there are no chains to trace or rank.",
     "smc": "SMC's draws have no order, so there are no traces. The ranks compare its independent populations.",
 }
@@ -60,6 +62,9 @@ class Diagnostics:
     @classmethod
     def of(cls, fit: Fit, most: int) -> Diagnostics:
         """Of more than `most` parameters, those that mixed worst are plotted or, without chains, the scalars first."""
+        if isinstance(fit, EmpiricalFit):
+            table = _as_text(fit.summary()[["mean"]])
+            return cls(fit, Verdict.of(fit, None), table, len(table), [], _OMISSIONS[fit.method], {}, {})
         fleet, posterior = fit._program.fleet, fit._saved.posterior
         replicas = posterior.groups["posterior_predictive"]["readings"].to_numpy().reshape(-1, *fleet.values.shape)
         checks = predictive_checks(fleet, replicas)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hsm.core.fleet import Fleet
 from hsm.prognosis.fit import Fit
-from hsm.prognosis.forecast import Forecast, forecast
+from hsm.prognosis.forecast import Forecast
 from hsm.report.urgency import Standing, by_urgency
 
 _DRAWS_FOR_FANS = 1024
@@ -43,7 +43,7 @@ class Outlook:
         if can_fail:
             predicted = fit.predict(fleet, horizon=horizon, seed=seed)
         else:
-            predicted = forecast(fit._program, fit._saved.posterior, modelled, horizon, None, _DRAWS_FOR_FANS, seed)
+            predicted = fit._forecast(fleet, horizon, None, _DRAWS_FOR_FANS, seed)
         standings = by_urgency(predicted, modelled.failed)
         history = fit.states(selected(fit, fleet, [standing.unit for standing in standings[:most]]), seed=seed)
 
@@ -54,7 +54,7 @@ class Outlook:
             return Course(standing, modelled.select([standing.unit]), past, future)
 
         courses = [course(standing) for standing in standings[:most]]
-        return cls(modelled, predicted, can_fail, tuple(fit._program.outline.states), standings, courses)
+        return cls(modelled, predicted, can_fail, fit._state_names, standings, courses)
 
 
 def selected(fit: Fit, fleet: Fleet | None, units: Sequence[str]) -> Fleet:

@@ -16,6 +16,7 @@ from hsm.files.atomic import check_writable, replacing
 from hsm.prognosis.beliefs import conformed
 from hsm.prognosis.comparison import by_name, compare
 from hsm.prognosis.fit import Fit
+from hsm.prognosis.forecast import check_request
 from hsm.prognosis.progress import progress_bar
 from hsm.report import wording
 from hsm.report.contest import Contest
@@ -74,8 +75,7 @@ def _checked(
     given = fits if isinstance(fits, Mapping | list | tuple) else [fits]
     if not given:
         raise DataError("a report needs at least one fit")
-    if horizon is not None and not 0 < horizon < np.inf:
-        raise DataError(f"the horizon must be a positive, finite time, not {horizon}")
+    check_request(horizon)
     for fit in given.values() if isinstance(given, Mapping) else given:
         if not isinstance(fit, Fit):
             raise DataError(f"expected a Fit, from hsm.fit or hsm.load, not {type(fit).__name__}")

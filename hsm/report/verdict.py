@@ -27,6 +27,7 @@ _METHODS = {
 _FILTERS = {
     "kalman": "with the Kalman filter",
     "extended": "with the extended Kalman filter",
+    "probit": "with the Kalman filter and the probit form of the hazard",
     "latent": "on the whole latent path",
 }
 _FIGURES = {
@@ -94,7 +95,10 @@ class Verdict:
     unchecked: list[str]
 
     @classmethod
-    def of(cls, fit: Fit, checks: Sequence[Check]) -> Verdict:
+    def of(cls, fit: Fit, checks: Sequence[Check] | None) -> Verdict:
+        """There are no `checks` of a model that cannot simulate."""
+        if checks is None:
+            return cls(*_judged(fit, [], []), sentence(fit.reason), [], [], [])
         by_kind = {kind: [check for check in checks if check.kind == kind] for kind in _TITLES}
         findings = [_finding(same) for same in by_kind.values() if same]
         unchecked = [_TITLES[kind].lower() for kind, same in by_kind.items() if not same]

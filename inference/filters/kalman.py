@@ -59,12 +59,16 @@ class KalmanFilter(Filter):
         belief, leaving = _reweigh(unit, belief, unit.log_leaving, row)
         predicted, _ = _predict(unit, unit.advance(row), unit.structure.advance.noise_size, belief)
         belief, reading = _read(unit, select(row.dt > 0, predicted, belief), row)
-        belief, arriving = _reweigh(unit, belief, unit.log_arriving, row)
+        belief, arriving = self.arrive(unit, belief, row)
         return belief, leaving + reading + arriving
+
+    def arrive(self, unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]:
+        """The belief once the unit has survived or failed at the end of a step, and the log chance of that."""
+        return _reweigh(unit, belief, unit.log_arriving, row)
 
     def draw(self, unit: Unit, belief: Gaussian, key: Key) -> Draw:
         vector = belief.mean + times(root(belief.covariance), Stream(key).normal(belief.mean.shape))
-        return Draw(_as_state(unit, vector), jnp.int32(0))
+        return Draw(as_state(unit, vector), jnp.int32(0))
 
     def draw_before(self, unit: Unit, earlier: Gaussian, later: Gaussian, drawn: Draw, row: Rows, key: Key) -> Draw:
         earlier, _ = _reweigh(unit, earlier, unit.log_leaving, row)
@@ -105,7 +109,7 @@ def _as_vector(state: State) -> jax.Array:
     return ravel_pytree(state)[0]
 
 
-def _as_state(unit: Unit, vector: jax.Array) -> State:
+def as_state(unit: Unit, vector: jax.Array) -> State:
     return ravel_pytree({name: jnp.zeros(like.shape) for name, like in unit.program.outline.states.items()})[1](vector)
 
 
@@ -113,7 +117,7 @@ def _predict(unit: Unit, transition: Transition, noise_size: int, belief: Gaussi
     """The belief after a transition, and the transition's matrix."""
 
     def move(vector: jax.Array, noise: jax.Array) -> tuple[jax.Array, jax.Array]:
-        moved = _as_vector(transition(_as_state(unit, vector), standard_normal(noise)).result)
+        moved = _as_vector(transition(as_state(unit, vector), standard_normal(noise)).result)
         return moved, moved
 
     (slope, loading), mean = jax.jacfwd(move, (0, 1), has_aux=True)(belief.mean, jnp.zeros(noise_size))
@@ -121,8 +125,8 @@ def _predict(unit: Unit, transition: Transition, noise_size: int, belief: Gaussi
 
 
 def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]:
-    sensors = unit.sensors(_as_state(unit, belief.mean), row)
-    slopes = jax.jacfwd(lambda vector: unit.sensors(_as_state(unit, vector), row).location)(belief.mean)
+    sensors = unit.sensors(as_state(unit, belief.mean), row)
+    slopes = jax.jacfwd(lambda vector: unit.sensors(as_state(unit, vector), row).location)(belief.mean)
     residuals, log_scale = sensors.whiten(row.reading, jnp.nan_to_num(row.reading) - sensors.location)
 
     def absorb(shifted: Gaussian, sensor: tuple[jax.Array, ...]) -> tuple[Gaussian, jax.Array]:
@@ -165,7 +169,7 @@ def _reweigh(unit: Unit, belief: Gaussian, log_weight: Callable[..., Any], row: 
         return belief, jnp.zeros(())
     nodes, log_weights = normal_rule(len(belief.mean))
     offsets = times(jnp.asarray(nodes), root(belief.covariance).T)
-    log_weights = log_weights + jax.vmap(lambda offset: log_weight(_as_state(unit, belief.mean + offset), row))(offsets)
+    log_weights = log_weights + jax.vmap(lambda offset: log_weight(as_state(unit, belief.mean + offset), row))(offsets)
     weights = jax.nn.softmax(log_weights)[:, None]
     shift = (weights * offsets).sum(0)
     matched = Gaussian(belief.mean + shift, (weights * (offsets - shift)).T @ (offsets - shift))

@@ -22,7 +22,7 @@ from hsm.core.steps import Rows
 from hsm.inference.filters import proposals
 from hsm.inference.filters.base import Draw, Filter, Unit, pick
 from hsm.inference.filters.density import log_density
-from hsm.inference.filters.resampling import systematic
+from hsm.inference.filters.resampling import favouring_edge, systematic
 from hsm.inference.structure import Part, Transition
 
 _UNTUNED_PARTICLES = 1024
@@ -48,11 +48,17 @@ class ParticleFilter(Filter):
         particles: How many. By default a fit chooses from the variance of the likelihood, and other calls take 1024.
         guided: Whether particles are steered towards the reading, by the model's `propose` or else by a Gaussian
             approximation in the steps whose noise is small beside the wear. False gives the bootstrap filter.
+        truncated: Whether that Gaussian is cut off at 0 for positive draws, and steers half the particles in every
+            step (Susto et al. 2018, section 6).
+        protect: The name of a state that moves one way only. Resampling then favours the particles that have moved
+            least, which could never be regained, and weights them down to match (ibid., section 3.2).
     """
 
     particles: int | None = None
     _: KW_ONLY
     guided: bool = True
+    truncated: bool = False
+    protect: str | None = None
 
     name: ClassVar[str] = "particle"
     deterministic: ClassVar[bool] = False
@@ -65,8 +71,10 @@ class ParticleFilter(Filter):
     def size(self) -> int:
         return int(self.particles or _UNTUNED_PARTICLES)
 
-    def refusal(self, program: Program) -> None:
-        return None
+    def refusal(self, program: Program) -> str | None:
+        states = program.outline.states
+        scalars = [name for name, like in states.items() if like.dtype == float and not like.shape]
+        return None if self.protect in (None, *scalars) else f"`protect` must name one of the states {scalars}"
 
     def map(self, function: Callable[[Any], Any], items: Any) -> Any:
         return lax.map(function, items)  # one at a time, a cloud stays in the cache and resamples only when it must
@@ -76,21 +84,21 @@ class ParticleFilter(Filter):
         return _weighed(unit, cloud, *self._move(unit, unit.start(row), unit.structure.start, {}, row, key), row)
 
     def step(self, unit: Unit, belief: Cloud, row: Rows, key: Key) -> tuple[Cloud, jax.Array]:
-        def resampled() -> Cloud:
-            parents = systematic(jnp.exp(belief.log_weights), Stream(fold(key, 0)).uniform())
-            return self._fresh(jax.tree.map(lambda leaf: _gather(leaf, parents), belief.states), parents)
-
         kept = belief._replace(parents=jnp.arange(self.size, dtype=jnp.int32))
-        cloud = lax.cond(anywhere((belief.effective < self.size / 2) & row.live), resampled, lambda: kept)
+        spent = anywhere((belief.effective < self.size / 2) & row.live)
+        cloud = lax.cond(spent, lambda: self._resampled(unit, belief, row, key), lambda: kept)
 
         def moved() -> tuple[State, jax.Array]:
             if self.guided and unit.declaration.propose:
                 return self._each(lambda state, stream: proposals.declared(unit, state, row, stream), cloud.states, key)
             return self._move(unit, unit.advance(row), unit.structure.advance, cloud.states, row, key)
 
-        states, log_ratios = lax.cond(row.dt > 0, moved, lambda: (cloud.states, jnp.zeros(self.size)))
-        leaving = jax.vmap(lambda state: unit.log_leaving(state, row))(cloud.states)
-        return _weighed(unit, cloud, states, log_ratios + leaving, row)
+        def weighed() -> tuple[Cloud, jax.Array]:
+            states, log_ratios = lax.cond(row.dt > 0, moved, lambda: (cloud.states, jnp.zeros(self.size)))
+            leaving = jax.vmap(lambda state: unit.log_leaving(state, row))(cloud.states)
+            return _weighed(unit, cloud, states, log_ratios + leaving, row)
+
+        return lax.cond(row.live, weighed, lambda: (cloud, jnp.zeros(())))
 
     def draw(self, unit: Unit, belief: Cloud, key: Key) -> Draw:
         place = pick(jnp.exp(belief.log_weights), Stream(key).uniform())
@@ -112,6 +120,19 @@ class ParticleFilter(Filter):
         sampled = self.draw(unit, earlier._replace(log_weights=log_weights - top), key)
         return select((row.dt > 0) & jnp.isfinite(top), sampled, by_descent)
 
+    def _resampled(self, unit: Unit, belief: Cloud, row: Rows, key: Key) -> Cloud:
+        log_chances = belief.log_weights
+        if self.protect:
+            some, name = take(belief.states, 0), self.protect
+            direction = jnp.sign(unit.advance(row)(some, sites.placeholder).result[name] - some[name])
+            log_chances = favouring_edge(belief.log_weights, direction * belief.states[name])
+        parents = systematic(jnp.exp(log_chances), Stream(fold(key, 0)).uniform())
+        fresh = self._fresh(jax.tree.map(lambda leaf: _gather(leaf, parents), belief.states), parents)
+        if not self.protect:
+            return fresh
+        # The weights add up to 1 only on average, which is what keeps the likelihood unbiased.
+        return fresh._replace(log_weights=fresh.log_weights + _gather(belief.log_weights - log_chances, parents))
+
     def _fresh(self, states: State, parents: jax.Array) -> Cloud:
         return Cloud(states, jnp.full(self.size, -np.log(self.size), jnp.float32), jnp.float32(self.size), parents)
 
@@ -128,6 +149,8 @@ class ParticleFilter(Filter):
 
         if not (self.guided and proposals.can_guide(unit, part)):
             return by(proposals.blind)()
+        if self.truncated:
+            return by(lambda move, stream: proposals.truncated(unit, move, row, stream))()
         first = functools.partial(transition, take(states, 0))
         sharp = proposals.linearised(unit, first, first(sites.placeholder), row).signal > 1
         steered = by(lambda move, stream: proposals.guided(unit, move, row, stream))

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
+from jax.scipy.special import ndtr, ndtri
 
 from hsm.core import sites
+from hsm.core.distributions import unwrapped
 from hsm.core.failure import State
 from hsm.core.linalg import root, solve_lower, solve_upper, times
 from hsm.core.random import Stream
@@ -19,12 +21,13 @@ from hsm.core.steps import Rows
 from hsm.inference.filters.base import Unit
 from hsm.inference.filters.modes import along
 from hsm.inference.quadrature import log_standard_normal
-from hsm.inference.structure import Part
+from hsm.inference.structure import ON_THE_HALF_LINE, Part
 
 Move = Callable[[Chooser], Run]
 """A transition from one particle's state."""
 
 _MOST_GUIDED = 0.95
+_DEEPEST_CUT = 6  # standard deviations into the tail
 
 
 class Guide(NamedTuple):
@@ -62,20 +65,49 @@ def linearised(unit: Unit, move: Move, drawn: Run, row: Rows) -> Guide:
 
 
 def guided(unit: Unit, move: Move, row: Rows, stream: Stream) -> tuple[State, jax.Array]:
-    """Draw from a mixture of the guide and the model. The model's share bounds the weights."""
+    """Draw from the guide, the more often the sharper the reading is."""
     drawn = move(stream)
+    guide = linearised(unit, move, drawn, row)
+    suggested = guide.mean + guide.scale * solve_upper(guide.factor, stream.normal(guide.mean.shape))
+
+    def log_guide(vector: jax.Array) -> jax.Array:
+        noise = times(guide.factor.T, (vector - guide.mean) / guide.scale)
+        return log_standard_normal(noise) + jnp.log(jnp.diag(guide.factor) / guide.scale).sum()
+
+    share = jnp.minimum(guide.signal / (1 + guide.signal), _MOST_GUIDED)
+    return _mixed(move, drawn, guide, share, suggested, log_guide, stream)
+
+
+def truncated(unit: Unit, move: Move, row: Rows, stream: Stream) -> tuple[State, jax.Array]:
+    """Draw half the time from the guide's marginals, of which those of positive draws are cut off at 0."""
+    drawn = move(stream)
+    guide, smooth = linearised(unit, move, drawn, row), _by_kind(drawn)[0]
+    families = {name: type(unwrapped(drawn.latent[name].distribution)) for name in smooth}
+    is_cut = ravel_pytree({name: jnp.full(smooth[name].shape, families[name] in ON_THE_HALF_LINE) for name in smooth})[
+        0
+    ]
+    spread = guide.scale * jnp.sqrt((solve_lower(guide.factor, jnp.eye(len(guide.mean))) ** 2).sum(axis=0))
+    mean = jnp.where(is_cut, jnp.maximum(guide.mean, -_DEEPEST_CUT * spread), guide.mean)
+    kept = jnp.where(is_cut, ndtr(mean / spread), 1)
+    suggested = mean - spread * ndtri(kept * stream.uniform(mean.shape))
+
+    def log_guide(vector: jax.Array) -> jax.Array:
+        return log_standard_normal((vector - mean) / spread) - jnp.log(spread * kept).sum()
+
+    return _mixed(move, drawn, guide, 0.5, suggested, log_guide, stream)
+
+
+def _mixed(
+    move: Move, drawn: Run, guide: Guide, share: Any, suggested: jax.Array, log_guide: Any, stream: Stream
+) -> tuple[State, jax.Array]:
+    """Take the `suggested` draws with the chance `share`, and else those `drawn`. The latter bound the weights."""
     smooth, discrete = _by_kind(drawn)
     vector, unravel = ravel_pytree(smooth)
-    guide = linearised(unit, move, drawn, row)
     usable = jnp.isfinite(guide.mean).all() & (guide.scale > 0).all() & (guide.signal > 0)
-    share = jnp.minimum(guide.signal / (1 + guide.signal), _MOST_GUIDED)
-    suggested = guide.mean + guide.scale * solve_upper(guide.factor, stream.normal(vector.shape))
     vector = jnp.where(stream.uniform() < share, suggested, vector)
     run = move(sites.given(discrete | unravel(vector)))
-    noise = times(guide.factor.T, (vector - guide.mean) / guide.scale)
-    log_guide = log_standard_normal(noise) + jnp.log(jnp.diag(guide.factor) / guide.scale).sum()
     log_model = sum(run.latent[name].log_prob for name in smooth)
-    log_ratio = -jnp.log(share * jnp.exp(log_guide - log_model) + 1 - share)
+    log_ratio = -jnp.log(share * jnp.exp(log_guide(vector) - log_model) + 1 - share)
     possible = is_possible(run)
     return select(usable & possible, run.result, drawn.result), jnp.where(usable, _or_never(possible, log_ratio), 0)
 

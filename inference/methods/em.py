@@ -14,7 +14,7 @@ from hsm.core.errors import ModelError
 from hsm.core.failure import State
 from hsm.core.program import Program
 from hsm.core.random import Key, fold, new_keys
-from hsm.core.runtime import compiled, select, take
+from hsm.core.runtime import compiled, in_shares, select, take
 from hsm.core.sites import Values
 from hsm.core.steps import Rows
 from hsm.inference.filters.base import Filter, Unit
@@ -51,11 +51,7 @@ def em(program: Program, filter: Filter, settings: Settings) -> Outcome:
     while not converged and len(iterates) <= _MOST_ITERATIONS:
         for _ in range(_WINDOW):
             settings.progress("expectation-maximisation", len(iterates), None)
-            drawn = _expect(target, iterates[-1], new_keys(rng, target.units))
-            objective = functools.partial(_complete, program, target.rows, drawn)
-            if not np.isfinite(np.append(*objective(iterates[-1]))).all():
-                raise ModelError("the density of the smoothed paths, or its gradient, is not finite; use method 'pmmh'")
-            iterates.append(maximise(objective, iterates[-1], steps=20).position)
+            iterates.append(improved(program, target.rows, expect(target, iterates[-1], rng, _PATHS), iterates[-1]))
         target = target.anchored(iterates[-1], rng)
         earlier, later = np.array(iterates[-2 * _WINDOW : -_WINDOW]), np.array(iterates[-_WINDOW:])
         # A slow climb looks still from one iterate to the next, so whole windows are compared, against their jitter.
@@ -71,14 +67,31 @@ def em(program: Program, filter: Filter, settings: Settings) -> Outcome:
     )
 
 
+def expect(target: Target, position: np.ndarray, rng: np.random.Generator, count: int) -> tuple[Values, State]:
+    """Traits and smoothed paths, along the axes (unit, path)."""
+    keys = new_keys(rng, target.units)
+
+    def of_share(units: np.ndarray) -> tuple[Values, State]:
+        return _expect(target.among(units), position, keys[units], np.empty(count))
+
+    return in_shares(of_share, target.units)
+
+
+def improved(program: Program, rows: Rows, drawn: tuple[Values, State], position: np.ndarray) -> np.ndarray:
+    """A position that explains the drawn paths better."""
+    objective = functools.partial(_complete, program, rows, drawn)
+    if not np.isfinite(np.append(*objective(position))).all():
+        raise ModelError("the density of the smoothed paths, or its gradient, is not finite; use method 'pmmh'")
+    return maximise(objective, position, steps=20).position
+
+
 @compiled
-def _expect(target: Target, position: jax.Array, keys: Key) -> tuple[Values, State]:
-    """Traits and paths along the axes (unit, path)."""
+def _expect(target: Target, position: jax.Array, keys: Key, slots: jax.Array) -> tuple[Values, State]:
     traits = Traits(target.program, target.program.at(position)[0].result)
 
     def of_unit(unit: tuple[Any, ...]) -> tuple[Values, State]:
         rows, anchor, key = unit
-        return smoothed_paths(traits, target.filter, rows, anchor, fold(key, 0), _PATHS)
+        return smoothed_paths(traits, target.filter, rows, anchor, fold(key, 0), len(slots))
 
     return target.filter.map(of_unit, (target.rows, target.anchors, keys))
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import softmax
 
 from hsm.core.errors import ModelError
-from hsm.core.program import Program, positions_of, prior_positions, values_at
-from hsm.core.runtime import compiled, in_parallel, take
+from hsm.core.program import Program, position_of, prior_positions, values_at
+from hsm.core.runtime import compiled, in_parallel
 from hsm.inference.faults import not_finite
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
@@ -44,8 +44,7 @@ def from_prior(program: Program, filter: Filter, settings: Settings) -> Pilot:
     low, median, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
     starts = [median, *draws[:_STARTS]] if settings.init is None else [settings.init]
     if settings.init is None and settings.guess:
-        values = program.checked(values_at(program, median) | dict(settings.guess))
-        starts = list(positions_of(program, take(values, None)))
+        starts = [position_of(program, values_at(program, median) | dict(settings.guess))]
     target = Target.of(program, first_try(program, filter), program.fleet, starts[0])
     points = _evaluated(target, starts, settings.rng)
     best = max(points, key=lambda point: point.log_posterior)

@@ -41,7 +41,7 @@ class Projection(NamedTuple):
         # A sensor that stays silent makes the same error in each of its blocks, and that must not average out.
         silences = (~read & read.any(axis=-1, keepdims=True)).sum(axis=1)
         for known in np.unique(read[read.any(axis=-1)], axis=0):
-            slopes = np.linalg.solve(self.covariance[np.ix_(known, known)], self.covariance[known])
+            slopes = self._slopes(known)
             weights, noise = slopes @ self.weights, self.noise[np.ix_(known, known)]
             unknown = self.covariance - self.covariance[:, known] @ slopes
             for at in zip(*np.nonzero((read == known).all(axis=-1)), strict=True):
@@ -50,6 +50,20 @@ class Projection(NamedTuple):
                 values[at] = (blocks.means[at] - self.centre)[known] @ weights
                 variances[at] = _variances(weights, noise * (shares.T @ shares)) + _variances(guessed, unknown)
         return Features(values, variances)
+
+    def of_rows(self, departures: np.ndarray) -> np.ndarray:
+        """Each row's features, or NaN if it has no reading."""
+        values, seen = np.full((len(departures), self.weights.shape[1]), np.nan), ~np.isnan(departures)
+        patterns, pattern = np.unique(seen, axis=0, return_inverse=True)
+        for index, known in enumerate(patterns):
+            if known.any():
+                rows = pattern.ravel() == index
+                values[rows] = (departures[rows] - self.centre)[:, known] @ self._slopes(known) @ self.weights
+        return values
+
+    def _slopes(self, known: np.ndarray) -> np.ndarray:
+        """Of all the sensors in those that are `known`."""
+        return np.linalg.solve(self.covariance[np.ix_(known, known)], self.covariance[known])
 
 
 def learn_projection(fleet: Fleet, departures: np.ndarray, blocks: Blocks, most: int) -> Projection:

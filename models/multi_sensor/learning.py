@@ -1,14 +1,12 @@
-"""All that the model learns from a fleet, and its form in a fit file."""
+"""All that the model learns from a fleet."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, get_type_hints
-
-import numpy as np
+from typing import NamedTuple
 
 from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet
+from hsm.models.built_in import informative, require_failures, usable_failures
 from hsm.models.multi_sensor.blocks import Blocks
 from hsm.models.multi_sensor.courses import Modes
 from hsm.models.multi_sensor.features import Projection, learn_projection
@@ -32,8 +30,10 @@ class Learned(NamedTuple):
 
 def learn(fleet: Fleet, dimensions: int | None, modes: int | None) -> Learned:
     """`dimensions` and `modes` are chosen on held-out units unless they are given."""
-    failures = _require_failures(fleet, modes or 1)
-    fleet = fleet.where(_informative(fleet)[fleet.unit])
+    require_failures("multi-sensor", fleet, FAILURES_PER_MODE)
+    if (failures := usable_failures(fleet)) < (needed := FAILURES_PER_MODE * (modes or 1)):
+        raise DataError(f"{modes} fault modes need {needed} failed units, but there are {failures}; ask for fewer")
+    fleet = fleet.where(informative(fleet)[fleet.unit])
     baseline = learn_baseline(fleet)
     departures = baseline.departures(fleet)
     blocks = Blocks.of(fleet, departures)
@@ -56,40 +56,4 @@ def learn(fleet: Fleet, dimensions: int | None, modes: int | None) -> Learned:
         projection._replace(weights=projection.weights[:, :kept]),
         Shape(shape.power, widening * shape.scatter[:kept], widening * shape.wander[:kept]),
         found.widened(widening),
-    )
-
-
-def written(learned: Any) -> Any:
-    """Named tuples of arrays as dicts of lists."""
-    if isinstance(learned, tuple):
-        return {name: written(field) for name, field in learned._asdict().items()}  # type: ignore[attr-defined]
-    return np.asarray(learned).tolist()
-
-
-def restored(stored: Any, kind: Any = Learned) -> Any:
-    if isinstance(stored, Mapping):
-        return kind(**{name: restored(stored[name], hint) for name, hint in get_type_hints(kind).items()})
-    return np.asarray(stored) if kind is np.ndarray else stored
-
-
-def _informative(fleet: Fleet) -> np.ndarray:
-    """The units that have a reading, and have aged."""
-    read = np.bincount(fleet.unit, ~np.isnan(fleet.values).all(axis=1)) > 0
-    return read & (np.bincount(fleet.unit, fleet.time) > 0)
-
-
-def usable_failures(fleet: Fleet) -> int:
-    return int((fleet.failed & _informative(fleet)).sum())
-
-
-def _require_failures(fleet: Fleet, modes: int) -> int:
-    failures, needed = usable_failures(fleet), FAILURES_PER_MODE * modes
-    if failures >= needed:
-        return failures
-    if failures >= FAILURES_PER_MODE:
-        raise DataError(f"{modes} fault modes need {needed} failed units, but there are {failures}; ask for fewer")
-    raise DataError(
-        f"multi-sensor learns what failure looks like from at least {needed} failed units with readings, but this "
-        f"fleet has {failures}. If every unit ran until it failed, add --run-to-failure; if some did, mark them in a "
-        "column `failed`; or give the level at which one sensor fails, with --threshold and another model"
     )

@@ -15,11 +15,11 @@ from hsm.core.failure import State, Threshold
 from hsm.core.fleet import Fleet, is_last
 from hsm.core.primitive import state_space
 from hsm.core.steps import Step
-from hsm.models.built_in import BuiltIn, Options, Priors, Scales, require_counts
+from hsm.models.built_in import BuiltIn, Options, Priors, Scales, require_counts, restored, written
 from hsm.models.multi_sensor.blocks import Blocks
 from hsm.models.multi_sensor.courses import BEND, LOG_LIFE
 from hsm.models.multi_sensor.curve import health
-from hsm.models.multi_sensor.learning import Learned, learn, restored, written
+from hsm.models.multi_sensor.learning import Learned, learn
 
 _OVERDUE = "overdue"
 _APPROXIMATION = "the fault modes are point estimates, with their spread set to forecast held-out units well"
@@ -58,7 +58,7 @@ def _extract(fleet: Fleet, scales: Scales) -> Fleet:
     Beside the features there is a sensor `overdue`, which always reads 0. Through it the filter learns that a unit's
     life is no shorter than its age, and no longer once it has failed.
     """
-    learned: Learned = restored(scales)
+    learned: Learned = restored(scales, Learned)
     names, departures = _feature_names(learned), learned.baseline.departures(fleet)
     blocks = Blocks.of(fleet, departures)
     values, variances = learned.projection.features(blocks, departures)
@@ -80,7 +80,7 @@ def _extract(fleet: Fleet, scales: Scales) -> Fleet:
 
 
 def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> None:
-    learned: Learned = restored(scales)
+    learned: Learned = restored(scales, Learned)
     names, (power, scatter, wander) = _feature_names(learned), learned.shape
     if fleet.sensors != (*names, _OVERDUE):
         raise ModelError("multi-sensor describes features of the readings, so give it to hsm.fit, with no threshold")

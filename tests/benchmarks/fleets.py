@@ -13,7 +13,7 @@ from verdict import conclude
 from workload import public_data
 
 import hsm
-from hsm.prognosis.lives import Lives
+from hsm.core.lives import Lives
 
 THRESHOLDS = {"virkler": 49.8, "alloy_a": 1.6, "gaas_laser": 6.0, "baumhofer_battery": 1.48, "nasa_milling": 0.4}
 STRETCHED = {"virkler": 3.1, "alloy_a": 2.6, "gaas_laser": 7.2, "baumhofer_battery": 5.6, "nasa_milling": 15.3}

@@ -7,7 +7,7 @@ from support.checks import assert_share, fleet_of
 from support.wear import random_walk
 
 import hsm
-from hsm.prognosis.lives import Lives
+from hsm.core.lives import Lives
 from hsm.prognosis.metrics import metrics, scored
 
 TIMES = np.arange(1.0, 31)

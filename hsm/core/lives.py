@@ -31,12 +31,15 @@ class Lives(NamedTuple):
                 age[unit], ended[unit] = np.interp(0, margins[pair], times[pair]), True
         return cls(age, ended)
 
+    def kaplan_meier(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ages in order, and the chance of having failed by each."""
+        order = np.lexsort((~self.ended, self.age))
+        return self.age[order], 1 - np.cumprod(1 - self.ended[order] / np.arange(len(order), 0, -1))
+
     def remaining(self, age: float, count: int) -> np.ndarray:
         """Evenly spaced quantiles of the Kaplan-Meier life beyond an age. What it leaves open ends with the oldest."""
         older = self.age > age
         if not older.any():
             return np.zeros(count)
-        order = np.lexsort((~self.ended[older], self.age[older]))
-        ages, ended = self.age[older][order], self.ended[older][order]
-        failed = 1 - np.cumprod(1 - ended / np.arange(len(ages), 0, -1))
+        ages, failed = Lives(self.age[older], self.ended[older]).kaplan_meier()
         return ages[np.minimum(np.searchsorted(failed, (np.arange(count) + 0.5) / count), len(ages) - 1)] - age

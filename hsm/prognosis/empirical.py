@@ -1,0 +1,128 @@
+"""The fit of a model that forecasts by a recipe of its own. It answers the calls that any other fit does."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hsm.core.errors import DataError, HsmWarning, ModelError
+from hsm.core.fleet import Fleet, is_last
+from hsm.files.fits import Saved
+from hsm.inference.posterior import Posterior
+from hsm.models.built_in import BuiltIn
+from hsm.models.catalogue import describe
+from hsm.models.empirical import Forecaster, Record
+from hsm.prognosis.beliefs import conformed
+from hsm.prognosis.fit import Fit
+from hsm.prognosis.forecast import Forecast, check_request, horizons_for, within_horizon
+from hsm.prognosis.quantities import table
+from hsm.prognosis.schedule import FutureInputs
+from hsm.prognosis.thresholds import receding, with_threshold
+
+METHOD = "empirical"
+_FAN_PATHS, _FAN_TIMES = 1024, 200
+
+
+def fit_empirical(model: BuiltIn, fleet: Fleet, threshold: float | None) -> Fit:
+    model = with_threshold(model, fleet, threshold)  # type: ignore[assignment]
+    if cause := len(fleet.sensors) == 1 and receding(model, fleet):
+        raise DataError(cause)
+    model = replace(model, scales=None).scaled_to(fleet)
+    forecaster = _forecaster(model)
+    facts = xr.Dataset({name: (("chain", "draw"), [[float(value)]]) for name, value in forecaster.facts.items()})
+    groups = {"posterior": facts.assign_coords(chain=[0], draw=[0])}
+    notes = (str(model.approximation),), forecaster.warnings
+    posterior = Posterior(groups, METHOD, "none", {}, forecaster.reason, {}, *notes)
+    for warning in posterior.warnings:
+        warnings.warn(warning, HsmWarning, stacklevel=3)
+    return EmpiricalFit(
+        Saved(describe(model) | {"parameters": [], "likelihood": "nothing"}, None, fleet, posterior), model
+    )
+
+
+class EmpiricalFit(Fit):
+    """Its summary holds the settings that it learned, and its `states` follow from the readings until each row."""
+
+    @property
+    def can_fail(self) -> bool:
+        return self._forecaster.can_fail
+
+    def with_threshold(self, threshold: float) -> Fit:
+        """The choices and intervals depend on the threshold, so they are learned again."""
+        return fit_empirical(self._built_in, self.fleet, threshold)
+
+    def states(
+        self, fleet: Fleet | None = None, *, lag: int | None = None, draws: int = 512, seed: int = 0
+    ) -> pd.DataFrame:
+        if lag:
+            raise ModelError(f"{self.model_name} has no smoother, so it takes no lag")
+        units = self._units(fleet)
+
+        def of_unit(name: str, record: Record) -> pd.DataFrame:
+            if not len(record.times):
+                return self._table(
+                    name, np.zeros(1), {"wear": self._forecaster.futures(record, draws).wear(np.zeros(1))}
+                )
+            return self._table(name, record.times, {**self._forecaster.past(record, draws)})
+
+        return pd.concat(map(of_unit, units.units, Record.each_of(units)), ignore_index=True)
+
+    @property
+    def _state_names(self) -> tuple[str, ...]:
+        return ("wear",)
+
+    def _units(self, fleet: Fleet | None) -> Fleet:
+        return self.fleet if fleet is None else conformed(fleet, self.fleet)
+
+    def _forecast(
+        self, fleet: Fleet | None, horizon: float | None, inputs: FutureInputs, draws: int, seed: int
+    ) -> Forecast:
+        check_request(horizon, draws)
+        if inputs is not None and len(inputs):
+            raise ModelError(f"{self.model_name} reads no inputs, so it takes no future ones")
+        units = self._units(fleet)
+        records = Record.each_of(units)
+        futures = [self._forecaster.futures(record, draws) for record in records]
+        ages = np.where(units.failed, units.time[is_last(units.unit)], [record.age for record in records])
+        lives = np.where(units.failed[:, None], 0, [future.lives for future in futures])
+        notes = {
+            name: f.note
+            for name, f, failed in zip(units.units, futures, units.failed, strict=True)
+            if f.note and not failed
+        }
+
+        def fan(unit: int, ahead: float) -> pd.DataFrame:
+            times = ages[unit] + np.linspace(0, ahead, _FAN_TIMES + 1)[1:]
+            wear = self._forecaster.futures(records[unit], _FAN_PATHS).wear(times)
+            return self._table(units.units[unit], times, {"wear": wear})
+
+        horizons = horizons_for(horizon, max(self.fleet.time.max(), ages.max()))
+        return Forecast(units.units, ages, *within_horizon(lives, horizons), notes, fan)
+
+    def _table(self, unit: str, times: np.ndarray, draws: dict[str, np.ndarray]) -> pd.DataFrame:
+        draws[f"reading:{self.fleet.sensors[0]}"] = draws["wear"]
+        if (threshold := self._built_in.options["threshold"]) is not None:
+            side = "above" if self._saved.model["scales"]["sign"] > 0 else "below"
+            draws[f"{side}:wear"] = np.full(len(times), float(threshold))
+        return table(unit, times, draws)
+
+    @property
+    def _built_in(self) -> BuiltIn:
+        model = self._known_model
+        if not isinstance(model, BuiltIn):
+            raise ModelError(f"the fit is of the built-in model {self.model_name!r}, not of a function")
+        return model
+
+    @functools.cached_property
+    def _forecaster(self) -> Forecaster:
+        return _forecaster(self._built_in)
+
+
+def _forecaster(model: BuiltIn) -> Forecaster:
+    assert model.forecaster is not None
+    return model.forecaster(model.options, model.scales or {})

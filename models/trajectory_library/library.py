@@ -1,0 +1,106 @@
+"""Smoothed past trajectories, weighed against a unit's readings and followed to their failures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, softmax
+
+from hsm.models.built_in import Options, Scales, restored
+from hsm.models.empirical import Forecaster, Futures, Record, levels
+from hsm.models.trajectory_library.rvm import Smooth
+
+_POINTS, _REACH = 400, 1000  # the grid of ages: so many over the library's, and as many to this multiple of them
+_GOLDEN = (5**0.5 - 1) / 2
+_TOO_OLD = "it has outlived every trajectory of the library, so the forecast is only that it fails soon"
+
+
+class Rule(NamedTuple):
+    weights: str
+    anchor: int
+    blur: float = 0.0
+    """The log standard deviation by which each trajectory's remaining life is spread."""
+
+
+class Library(Forecaster):
+    def __init__(self, options: Options, scales: Scales) -> None:
+        self.smooths = [restored(smooth, Smooth) for smooth in scales["smooths"]]
+        self.threshold, self.sign, self.noise = options["threshold"], scales["sign"], scales["noise"]
+        self.ends, self.failed = np.array(scales["ends"]), np.array(scales["failed"])
+        self.can_fail, self.soon = self.threshold is not None or bool(self.failed.any()), scales["gap"] / 2
+        span = max(smooth.ages[1] for smooth in self.smooths)
+        self.ages = span * np.append(np.linspace(0, 1, _POINTS, endpoint=False), np.geomspace(1, _REACH, _POINTS))
+        self.table = self.at(self.ages)
+        self.rule = Rule(**scales["rule"])
+        self.reason = scales["reason"]
+        self.facts = {"trajectories": len(self.smooths), "noise": self.noise, "anchor": self.rule.anchor}
+        self.facts |= {"blur": self.rule.blur}
+
+    def at(self, ages: np.ndarray) -> np.ndarray:
+        """The trajectories along (trajectory, age)."""
+        return np.stack([smooth(ages) for smooth in self.smooths])
+
+    def residuals(self, record: Record) -> np.ndarray:
+        """Along (trajectory, reading)."""
+        return record.values - self.at(record.times)
+
+    def log_weights(self, residuals: np.ndarray, weights: str) -> np.ndarray:
+        """After each reading, along (trajectory, reading)."""
+        fits = -((residuals / self.noise) ** 2) / 2
+        if weights == "sum":
+            return np.logaddexp.accumulate(fits, axis=1)
+        return fits if weights == "last" else fits.cumsum(axis=1) / np.arange(1, fits.shape[1] + 1)
+
+    def lives(self, age: float, offsets: np.ndarray) -> np.ndarray:
+        """The time left to each trajectory, once moved by its offset. It is NaN for one that is over."""
+        if self.threshold is None:
+            left = np.where(self.failed, self.ends - age, np.nan if self.can_fail else np.inf)
+            return np.where(left > 0, left, np.nan)
+        first = int(np.clip(np.searchsorted(self.ages, age, side="right") - 1, 0, len(self.ages) - 2))
+        margins = self.sign * (self.threshold - offsets[:, None] - self.table[:, first:])
+        after, each = np.maximum((margins[:, 1:] <= 0).argmax(axis=1), 0) + 1, np.arange(len(margins))
+        near, far = margins[each, after - 1], margins[each, after]
+        share = np.divide(near, near - far, out=np.zeros_like(near), where=near > 0)
+        left = self.ages[first + after - 1] + share * np.diff(self.ages)[first + after - 1] - age
+        return np.where(far > 0, np.inf, np.where(left > 0, left, np.nan))
+
+    def drawn(
+        self, age: float, residuals: np.ndarray, rule: Rule, count: int, without: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+        """Trajectories by weight, with their offsets and remaining lives, and whether all of them are over."""
+        read = residuals.shape[1] > 0
+        log_weights = self.log_weights(residuals, rule.weights)[:, -1] if read else np.zeros(len(residuals))
+        offsets = residuals[:, -rule.anchor :].mean(axis=1) if rule.anchor and read else np.zeros(len(residuals))
+        lives, allowed = self.lives(age, offsets), np.arange(len(residuals)) != without
+        are_over = np.isnan(lives[allowed]).all()
+        weights = softmax(np.where(allowed & (are_over | ~np.isnan(lives)), log_weights, -np.inf))
+        picks = np.searchsorted(np.cumsum(weights), levels(count))
+        return picks, offsets[picks], np.nan_to_num(lives, nan=self.soon, posinf=np.inf)[picks], are_over
+
+    def futures(self, record: Record, count: int) -> Futures:
+        picks, offsets, lives, are_over = self.drawn(record.age, self.residuals(record), self.rule, count)
+        slowness = stretches(self.rule.blur, count)
+
+        def wear(ages: np.ndarray) -> np.ndarray:
+            own = record.age + (ages - record.age) / slowness[:, None]
+            paths = np.empty_like(own)
+            for pick in np.unique(picks):
+                paths[picks == pick] = np.interp(own[picks == pick], self.ages, self.table[pick])
+            return paths + offsets[:, None]
+
+        return Futures(lives * slowness, wear, _TOO_OLD * are_over)
+
+    def past(self, record: Record, count: int) -> Mapping[str, np.ndarray]:
+        residuals, anchor = self.residuals(record), self.rule.anchor
+        totals = softmax(self.log_weights(residuals, self.rule.weights), axis=0).cumsum(axis=0)
+        picks = np.transpose([np.searchsorted(total, levels(count)) for total in totals.T])
+        sums, index = np.pad(residuals.cumsum(axis=1), ((0, 0), (1, 0))), np.arange(1, len(record.times) + 1)
+        offsets = (sums[:, index] - sums[:, np.maximum(index - anchor, 0)]) / np.clip(index, 1, max(anchor, 1))
+        return {"wear": np.take_along_axis(record.values - residuals + offsets, picks, axis=0)}
+
+
+def stretches(blur: float, count: int) -> np.ndarray:
+    """Log-normal factors with the median 1, in an order that spreads them evenly over any run of draws."""
+    return np.exp(blur * ndtri((0.5 + _GOLDEN * np.arange(count)) % 1))
