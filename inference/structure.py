@@ -88,7 +88,7 @@ def transitions(declaration: Declaration, traits: Values, row: Rows) -> tuple[Tr
 
 
 def standard_normal(noise: jax.Array) -> Chooser:
-    """Make Gaussian sites, in order, from a vector of standard normal numbers."""
+    """Make the sites, in order, from standard normal numbers. One that is not Gaussian gets its mean and variance."""
     used = 0
 
     def choose(_name: str, distribution: dist.Distribution) -> jax.Array:
@@ -98,7 +98,9 @@ def standard_normal(noise: jax.Array) -> Chooser:
         used += size
         if type(base) is dist.Normal:
             return base.loc + base.scale * part
-        return base.loc + (base.scale_tril * part[..., None, :]).sum(-1)
+        if type(base) is dist.MultivariateNormal:
+            return base.loc + (base.scale_tril * part[..., None, :]).sum(-1)
+        return base.mean + jnp.sqrt(base.variance) * part
 
     return choose
 

@@ -16,7 +16,7 @@ from hsm.core.steps import usual_gap
 from hsm.core.trend import Trend
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around, require_one_of
 from hsm.models.drift import DriftSystem, from_drift
-from hsm.models.process import failure_at, trend_for
+from hsm.models.process import failure_at, start_of_units, trend_for
 
 Shape = Literal["linear", "quadratic", "cubic", "exponential"]
 
@@ -100,15 +100,13 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
 
     def system() -> DriftSystem:
         speed, speed_spread = prior("speed", dist.Normal(1.0, 0.5)), prior("speed_spread", around(0.2, 1.0))
-        level = prior("level", dist.Normal(curve.start, 2 * scatter))
-        # The floor keeps the likelihood bounded when every unit's first reading is the same by definition.
-        level_spread = jnp.hypot(prior("level_spread", around(0.5 * scatter, 1.5)), rough.noise / 10)
+        at_start = start_of_units(rough._replace(start=curve.start), prior)
         return DriftSystem(
             drift=lambda x, step: [x[1] * curve.slope(step.time / rough.span) / rough.span, 0.0],
             diffusion=[prior("diffusion", around(scatter / scales["gap"] ** 0.5, 2.0)), 0.0],
             noise=prior("noise", around(scatter, 2.0)),
-            start=[level, speed],
-            start_spread=[level_spread, speed_spread],
+            start=[at_start.loc, speed],
+            start_spread=[at_start.scale, speed_spread],
         )
 
     fails = failure_at(options["threshold"], rough)

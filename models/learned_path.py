@@ -17,7 +17,7 @@ from hsm.core.steps import Step
 from hsm.core.trend import Trend, series_of
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around, require_counts, require_one_sensor
 from hsm.models.condensing import Run, condensed
-from hsm.models.process import failure_at, trend_for
+from hsm.models.process import failure_at, start_of_units, trend_for
 from hsm.models.registration import Sketch, sketch
 
 _DEGREES = 4.0  # of freedom of the readings' Student-t noise
@@ -74,10 +74,7 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
     excursion_spread = prior("excursion_spread", around(0.02 * rough.slope * span, 1.0))
     excursion_memory = prior("excursion_memory", around(0.15 * span, 0.7))
     noise = prior("noise", around(0.5 * trend.noise, 1.0))
-    vague = trend.start_spread + trend.noise
-    level = prior("level", dist.Normal(trend.start, 2 * vague))
-    # The floor keeps the likelihood bounded when every unit's first reading is the same by definition.
-    level_spread = jnp.hypot(prior("level_spread", around(0.3 * vague, 1.0)), trend.noise / 2)
+    at_start = start_of_units(trend, prior)
 
     def traits() -> dict[str, Any]:
         return {"speed": numpyro.sample("unit_speed", dist.LogNormal(0.0, speed_spread))}
@@ -90,7 +87,7 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
     def start(traits: dict[str, Any]) -> State:
         pace = numpyro.sample("first_pace", dist.Normal(0.0, pace_spread))
         excursion = numpyro.sample("first_excursion", dist.Normal(0.0, excursion_spread))
-        wear = numpyro.sample("unit_level", dist.Normal(level, level_spread)) + excursion
+        wear = numpyro.sample("unit_level", at_start) + excursion
         return {"progress": 0.0, "pace": pace, "excursion": excursion, "wear": wear}
 
     def advance(state: State, step: Step) -> State:

@@ -36,6 +36,7 @@ Clock = Literal["linear", "power"]
 Increment = Callable[[Any, Any], dist.Distribution]
 """The distribution of the wear over some time on the unit's clock, from its rate and that time."""
 
+_LEAST_SPREAD = 0.5  # of new units, beside the noise
 _BOLTZMANN = 8.617333262e-5  # eV per kelvin
 _ZERO_CELSIUS = 273.15
 # For each law of stress: the name of its coefficient, and the quantity in which the log of the speed is linear.
@@ -111,6 +112,14 @@ def _declare(process: Process, fleet: Fleet, options: Options, scales: Scales, p
     known = trend if isinstance(at_start, dist.Distribution) else trend._replace(start=at_start, start_spread=0.0)
     fails = failure_at(options["threshold"], known)
     state_space(fleet, start, advance, measure, traits=traits, fails=fails, exact=True)
+
+
+def start_of_units(trend: Trend, prior: Priors) -> dist.Normal:
+    """Draw the `level` at which new units start and their `level_spread`, and give the distribution that they make."""
+    vague = trend.start_spread + trend.noise
+    level = prior("level", dist.Normal(trend.start, 2 * vague))
+    # The floor keeps the likelihood bounded when every unit's first reading is the same by definition.
+    return dist.Normal(level, jnp.hypot(prior("level_spread", around(0.3 * vague, 1.0)), _LEAST_SPREAD * trend.noise))
 
 
 def failure_at(threshold: Any, trend: Trend) -> Threshold | None:

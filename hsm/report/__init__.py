@@ -2,8 +2,20 @@
 
 from hsm.report.backtest_plot import plot_backtest
 from hsm.report.comparison_plots import plot_comparison
+from hsm.report.fan_plot import plot_fan
 from hsm.report.page import write_report
 from hsm.report.risk_plot import plot_risk
+from hsm.report.tracking_plots import plot_burndown, plot_likelihood_profile, plot_parameter_history
 from hsm.report.unit_plot import plot_unit
 
-__all__ = ["plot_backtest", "plot_comparison", "plot_risk", "plot_unit", "write_report"]
+__all__ = [
+    "plot_backtest",
+    "plot_burndown",
+    "plot_comparison",
+    "plot_fan",
+    "plot_likelihood_profile",
+    "plot_parameter_history",
+    "plot_risk",
+    "plot_unit",
+    "write_report",
+]

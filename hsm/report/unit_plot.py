@@ -20,7 +20,7 @@ from hsm.report.wording import number
 
 _BAND = ["q05", "q25", "q50", "q75", "q95"]
 _FARTHEST_THRESHOLD = 30  # as a multiple of the range of all else on the panel
-_KEY: dict[str, dict[str, Any]] = {
+KEY: dict[str, dict[str, Any]] = {
     "readings": {"color": style.INK, "marker": "o", "markersize": 3, "linestyle": "none"},
     "fitted": {"color": style.FITTED, "linewidth": 1.3},
     "forecast": {"color": style.FORECAST, "linewidth": 1.3},
@@ -43,7 +43,7 @@ def plot_unit(
     outlook = Outlook.of(fit, selected(fit, fleet, [str(unit)]), horizon, seed, most=1)
     figure = unit_figure(outlook, outlook.courses[0], Layout.of(outlook), scale=1.4)
     drawn = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    names = [name for name in _KEY if name in drawn]
+    names = [name for name in KEY if name in drawn]
     style.legend(figure, [drawn[name] for name in names], names, below=True)
     figure.suptitle(f"Unit {style.literal(str(unit))}", color=style.INK, fontsize=style.TEXT_SIZE + 2)
     return figure
@@ -79,33 +79,33 @@ def _draw_panel(axes: Axes, course: Course, panel: Panel) -> None:
     def drawable(values: pd.DataFrame) -> pd.DataFrame:
         return values.clip(low - 100 * (high - low), high + 100 * (high - low))
 
-    _draw_band(axes, drawable(past), "fitted")
+    draw_band(axes, drawable(past), "fitted")
     if not future.empty:
-        _draw_band(axes, drawable(pd.concat([past[-1:], future])), "forecast")
+        draw_band(axes, drawable(pd.concat([past[-1:], future])), "forecast")
     for levels in thresholds:
         if levels.nunique() == 1:
-            axes.axhline(levels.iloc[0], label="threshold", **_KEY["threshold"])
+            axes.axhline(levels.iloc[0], label="threshold", **KEY["threshold"])
         else:
-            axes.plot(drawable(levels), label="threshold", **_KEY["threshold"])
+            axes.plot(drawable(levels), label="threshold", **KEY["threshold"])
     if unseen := [number(levels.iloc[-1]) for levels in thresholds if not levels.between(low, high).any()]:
         text = f"threshold off the scale, at {' and '.join(unseen)}"
         axes.set_title(text, loc="right", color=style.FAILURE, fontsize=style.TEXT_SIZE - 1, pad=2)
     if panel.sensor:
         crowded = {"markersize": 1.5, "alpha": 0.6} if np.isfinite(readings).sum() > 60 else {}
-        look: dict[str, Any] = _KEY["readings"] | crowded
+        look: dict[str, Any] = KEY["readings"] | crowded
         axes.add_line(Line2D(fleet.time, readings, label="readings", markeredgewidth=0, **look))
     axes.set_ylim(low, high)
     axes.grid(axis="y", color=style.FAINT, linewidth=0.6)
     style.name_axes(axes, y=panel.label, longest=20)
 
 
-def _draw_band(axes: Axes, band: pd.DataFrame, kind: str) -> None:
-    colour = _KEY[kind]["color"]
+def draw_band(axes: Axes, band: pd.DataFrame, kind: str) -> None:
+    colour = KEY[kind]["color"]
     if len(band) == 1:  # a band of no length would not show
         axes.vlines(band.index, band["q05"], band["q95"], color=colour, alpha=0.4, linewidth=4)
     for lower, upper in (("q05", "q95"), ("q25", "q75")):
         axes.fill_between(band.index, band[lower], band[upper], color=colour, alpha=0.2, linewidth=0)
-    axes.plot(band["q50"], label=kind, **_KEY[kind])
+    axes.plot(band["q50"], label=kind, **KEY[kind])
 
 
 def _view(known: np.ndarray, fan: np.ndarray, thresholds: Sequence[np.ndarray]) -> tuple[float, float]:

@@ -19,7 +19,15 @@ from hsm.core.runtime import select
 from hsm.core.steps import Rows
 from hsm.inference.filters.base import Draw, Filter, Unit
 from hsm.inference.quadrature import normal_rule
-from hsm.inference.structure import GAUSSIAN, Structure, Transition, standard_normal, structure_of
+from hsm.inference.structure import (
+    GAUSSIAN,
+    ON_THE_HALF_LINE,
+    ON_THE_LINE,
+    Structure,
+    Transition,
+    standard_normal,
+    structure_of,
+)
 
 _LOG_PRECISIONS = np.arange(-9.0, 2)
 
@@ -43,7 +51,7 @@ class KalmanFilter(Filter):
 
     def refusal(self, program: Program) -> str | None:
         structure = structure_of(program)
-        if cause := _not_gaussian(structure):
+        if cause := _unserved(structure, GAUSSIAN):
             return cause
         for title, part in (("start", structure.start), ("advance", structure.advance)):
             if not part.linear_gaussian:
@@ -83,24 +91,27 @@ class KalmanFilter(Filter):
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class ExtendedKalmanFilter(KalmanFilter):
-    """An approximate likelihood for smooth models with Gaussian draws, and Gaussian or Student-t readings.
+    """An approximate likelihood for smooth models with continuous draws, and Gaussian or Student-t readings.
 
-    Each step is linearised about the current mean, and the belief after a Student-t reading is matched by a
-    Gaussian. It suits models that are nearly straight across the belief's width, and is used only when asked for.
+    Each step is linearised about the current mean. A draw that is not Gaussian, and the belief after a Student-t
+    reading, are matched by one. It suits models that are nearly straight across the belief's width, and is used only
+    when asked for.
     """
 
     name: ClassVar[str] = "extended"
 
     def refusal(self, program: Program) -> str | None:
         structure = structure_of(program)
-        return _not_gaussian(structure) or (None if structure.bell_shaped else "`measure` is not Gaussian or Student-t")
+        return _unserved(structure, GAUSSIAN + ON_THE_LINE + ON_THE_HALF_LINE) or (
+            None if structure.bell_shaped else "`measure` is not Gaussian or Student-t"
+        )
 
 
-def _not_gaussian(structure: Structure) -> str | None:
+def _unserved(structure: Structure, families: tuple[type, ...]) -> str | None:
     if structure.discrete:
         return f"the state {structure.discrete[0]!r} is discrete"
     for title, part in (("start", structure.start), ("advance", structure.advance)):
-        if others := [*part.choices, *(name for name, family in part.families.items() if family not in GAUSSIAN)]:
+        if others := [*part.choices, *(name for name, family in part.families.items() if family not in families)]:
             return f"the site {others[0]!r} of `{title}` is not Gaussian"
     return None
 

@@ -77,7 +77,7 @@ class Library(Forecaster):
         are_over = np.isnan(lives[allowed]).all()
         weights = softmax(np.where(allowed & (are_over | ~np.isnan(lives)), log_weights, -np.inf))
         picks = np.searchsorted(np.cumsum(weights), levels(count))
-        return picks, offsets[picks], np.nan_to_num(lives, nan=self.soon, posinf=np.inf)[picks], are_over
+        return picks, offsets[picks], np.nan_to_num(lives, nan=self.soon, posinf=np.inf)[picks], bool(are_over)
 
     def futures(self, record: Record, count: int) -> Futures:
         picks, offsets, lives, are_over = self.drawn(record.age, self.residuals(record), self.rule, count)
