@@ -8,13 +8,19 @@ PUBLIC = {
     "hsm": """
         Backtest Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step
         Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate
-        state_space
+        state_space HittingTimes LearnedLevel Reliability Tracking gamma_risk hitting_times learn_threshold reliability
+        synthetic track
     """,
     "hsm.models": """
-        LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor weibull wiener
+        LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor weibull wiener DriftSystem
+        adaptive_gamma from_drift hybrid kalman_ensemble linear_hazard local_trend trajectory_library trend
     """,
-    "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter marginalised",
-    "hsm.report": "plot_backtest plot_comparison plot_risk plot_unit write_report",
+    "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter ProbitKalmanFilter marginalised",
+    "hsm.report": """
+        plot_backtest plot_comparison plot_risk plot_unit write_report plot_burndown plot_fan plot_likelihood_profile
+        plot_parameter_history
+    """,
+    "hsm.synthetic": "Simulated creep faulty_wear hazard_wear oil random_damage sigmoid_wear",
 }
 
 

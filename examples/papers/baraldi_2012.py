@@ -19,16 +19,16 @@ PAPER = {  # RMSE in steps, without noise and with it
 }
 
 
-def main(blades=500, picture="baraldi_2012.png"):
+def main(blades=500, noises=(False, True), picture="baraldi_2012.png"):
     rows, axes = [], plt.figure(layout="constrained").subplots()
-    for noisy in (False, True):
+    for noisy in noises:
         past = hsm.synthetic.creep(50, noise=0.02 * noisy, seed=0)
         test = hsm.synthetic.creep(blades, noise=0.02 * noisy, seed=1)
         life = pd.Series(test.life, test.fleet.units)
         for (table, combine), printed in PAPER.items():
             settings = {"combine": combine, "window": 25, "fraction": 5 if noisy else 1, "grow": table == "IV"}
             fit = hsm.fit(hsm.models.kalman_ensemble(**settings), past.fleet, threshold=1.5)
-            states = fit.states(test.fleet, draws=100).query(f"time >= {FIRST * STEP}")
+            states = fit.states(test.fleet, draws=60).query(f"time >= {FIRST * STEP}")
             states = states.assign(truth=states["unit"].map(life) - states["time"])
             own, bands = (states[states["variable"] == name] for name in ("estimate", "remaining_life"))
             late = (own["mean"] - own["truth"]) / STEP

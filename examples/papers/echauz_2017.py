@@ -46,7 +46,7 @@ def swinging(size, folder):
     truth = {"gravity": 9.81, "friction": 0.25}
     model = pendulum(np.linalg.cholesky([[H**2 / 3, H / 2], [H / 2, 1]]), noise=0.1)
     fleet = hsm.simulate(model, truth, times=H * np.arange(1, 1001), units=1)
-    tracking = hsm.track(model, fleet, size=size)
+    tracking = hsm.track(model, fleet, size=size, filter=hsm.inference.ParticleFilter(500))
     hsm.report.plot_likelihood_profile(tracking, "1", truth=truth).savefig(folder / "echauz_2017_profile.png")
     return tracking.history.groupby("variable")[["mean", "sd"]].last().assign(true=pd.Series(truth))
 
@@ -68,11 +68,8 @@ def ramping(runs):
         return fleet.to_frame().groupby("unit")["time"].last()
 
     noisy = crossings(np.sqrt(0.01 / 0.1), runs)
-    return {
-        "no noise": crossings(0.0, 1).item(),
-        "median": noisy.median(),
-        "from 8 to 11.5": noisy.between(8, 11.5).mean(),
-    }
+    found = crossings(0.0, 1).item(), noisy.median(), noisy.between(8, 11.5).mean()
+    return pd.Series(found, ["no noise", "median", "from 8 to 11.5"])
 
 
 def oil(trucks, folder):
@@ -103,13 +100,9 @@ def main(size=1600, runs=4000, trucks=12, folder=Path()):
     print(
         f"Breakdown, from 9.81 to 3.27 at 3.33 s (paper: adapts within about 2 s):\n{results[1].round(2).to_frame()}\n"
     )
-    print(
-        f"Ramping oscillation, first above 10 (paper: 9.4 s in one run):\n{pd.Series(results[2]).round(2).to_string()}\n"
-    )
+    print(f"Ramping oscillation, first above 10 (paper: 9.4 s in one run):\n{results[2].round(2).to_string()}\n")
     wins = (results[3]["dynamic"] < results[3]["static"]).sum()
-    print(
-        "Simulated oil fleet, mean absolute error in miles (paper's trucks: static 358, dynamic 179, better in 10 of 12):"
-    )
+    print("Simulated oil fleet, mean error in miles (paper's trucks: static 358, dynamic 179, better in 10 of 12):")
     print(f"{results[3].mean().round().to_string()}\nbetter in {wins} of {trucks}")
     return results
 

@@ -21,7 +21,7 @@ def filters(past, threshold, variants):
         params = like or hsm.fit(model, past, method="map", filter="extended", chains=1).diagnostics["mode"]
         return hsm.assume(model, past.select(["1"]), params, filter=filter), params
 
-    plain, papers = ParticleFilter(500), ParticleFilter(500, truncated=True, protect="wear")
+    plain, papers = ParticleFilter(256), ParticleFilter(256, truncated=True, protect="wear")
     yield "Kalman, local trend", tuned(local_trend(threshold=threshold), "kalman")[0]
     yield "constant shape", tuned(hidden_gamma(threshold=threshold), plain)[0]
     ridge, params = tuned(adaptive_gamma(threshold=threshold, penalty="ridge"), plain)
@@ -61,7 +61,7 @@ def main(series=20, every=1, kinds=("sigmoid", "jumps"), variants=True, picture=
         fits = dict(filters(past.fleet, 14 if kind == "jumps" else 8, variants))
         results[f"{kind}, paper"] = {name: printed[kind == "jumps"] for name, printed in PAPER.items()}
         results[kind] = {name: rmse(fit, test) for name, fit in fits.items()}
-        results[kind]["window, ridge, lag 10"] = rmse(fits["window, ridge"], test, lag=10)
+        results[kind]["window, ridge, lag 5"] = rmse(fits["window, ridge"], test, lag=5)
         if kind == "sigmoid":
             draw_risks(fits, test, picture)
     table = pd.DataFrame(results).loc[[*results[kind]]]

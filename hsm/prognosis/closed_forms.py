@@ -29,7 +29,7 @@ from hsm.prognosis.fit import Fit
 from hsm.prognosis.future import Present, each_path
 from hsm.prognosis.schedule import Pace
 
-_DRAWS, _PATHS = 32, 128
+_DRAWS, _REPEATS_AT_A_POINT, _PATHS = 32, 8, 4096
 _REACH = 3  # times the greatest age
 
 
@@ -92,11 +92,12 @@ def gamma_risk(fit: Fit, within: ArrayLike, fleet: Fleet | None = None, *, seed:
     program, units, ahead = fit._program, fit._units(fleet), np.atleast_1d(np.asarray(within, float))
     if not (np.isfinite(ahead) & (ahead > 0)).all():
         raise DataError(f"the times ahead must be positive and finite, not {within}")
-    beliefs = Beliefs(program, fit._saved.posterior, units, _DRAWS, seed)
+    filters = _REPEATS_AT_A_POINT if fit._saved.posterior.is_point else _DRAWS
+    beliefs = Beliefs(program, fit._saved.posterior, units, filters, seed)
     inputs = take(dict(units.inputs), is_last(units.unit))
 
     def of_unit(unit: int) -> np.ndarray:
-        present = beliefs.present(unit, _PATHS)
+        present = beliefs.present(unit, _PATHS // filters)
         shape, room, is_gamma = _gamma_laws(program, present, ahead, take(inputs, unit))
         if not is_gamma.all():
             raise ModelError(_NOT_GAMMA)

@@ -89,11 +89,10 @@ class EmpiricalFit(Fit):
         records = Record.each_of(units)
         futures = [self._forecaster.futures(record, draws) for record in records]
         ages = np.where(units.failed, units.time[is_last(units.unit)], [record.age for record in records])
-        lives = np.where(units.failed[:, None], 0, [future.lives for future in futures])
+        is_over = units.failed | [self._is_past(record) for record in records]
+        lives = np.where(is_over[:, None], 0, [future.lives for future in futures])
         notes = {
-            name: f.note
-            for name, f, failed in zip(units.units, futures, units.failed, strict=True)
-            if f.note and not failed
+            units.units[unit]: future.note for unit, future in enumerate(futures) if future.note and not is_over[unit]
         }
 
         def fan(unit: int, ahead: float) -> pd.DataFrame:
@@ -103,6 +102,10 @@ class EmpiricalFit(Fit):
 
         horizons = horizons_for(horizon, max(self.fleet.time.max(), ages.max()))
         return Forecast(units.units, ages, *within_horizon(lives, horizons), notes, fan)
+
+    def _is_past(self, record: Record) -> bool:
+        threshold, sign = self._built_in.options["threshold"], self._saved.model["scales"]["sign"]
+        return threshold is not None and bool((sign * (record.values[-1:] - threshold) >= 0).any())
 
     def _table(self, unit: str, times: np.ndarray, draws: dict[str, np.ndarray]) -> pd.DataFrame:
         draws[f"reading:{self.fleet.sensors[0]}"] = draws["wear"]

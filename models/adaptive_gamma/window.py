@@ -13,7 +13,7 @@ import numpy as np
 from hsm.core.fleet import Fleet
 from hsm.core.trend import Series, Trend, series_of
 
-_MOST_ROUNDS, _TOLERANCE = 50, 1e-3
+_MOST_ROUNDS, _TOLERANCE = 50, 4e-3
 _SMOOTHNESSES = 2.0 ** np.arange(-2, 5)
 _TRIAL_UNITS = 16
 
@@ -64,7 +64,7 @@ class Window(NamedTuple):
     def solved(
         self, gaps: np.ndarray, wear: np.ndarray, level: np.ndarray, rate: np.ndarray, trend: Trend, is_first: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """One window of each unit, by reweighted least squares. Before a unit's first, little is known."""
+        """One window of each unit. Before a unit's first, little is known."""
         ends, seen = gaps.cumsum(axis=1), ~np.isnan(wear)
         spreads = self.volatility * np.sqrt(gaps)
         effects = np.maximum(ends[:, :, None] - (ends - gaps)[:, None], 0) * spreads[:, None]
@@ -73,12 +73,20 @@ class Window(NamedTuple):
         line = level[:, None] + rate[:, None] * ends
         weighted = (design * seen[..., None]).mT / trend.noise**2
         normal, pull = weighted @ design, weighted @ np.nan_to_num(wear - line)[..., None]
-        changes, identity = np.ones_like(pull), np.eye(pull.shape[1])
-        for _ in range(1 if self.power == 2 else _MOST_ROUNDS):
-            roots = np.abs(changes) ** (1 - self.power / 2)
-            roots[:, :2] = 1
-            last, changes = changes, roots * np.linalg.solve(roots * normal * roots.mT + identity, roots * pull)
-            if np.abs(changes - last).max() < _TOLERANCE:
-                break
+        changes = _penalised(normal, pull, self.power)
         moves = is_first * trend.rate * changes[:, 1] + (spreads * changes[:, 2:, 0]).cumsum(axis=1)
         return line + (design @ changes)[..., 0], rate[:, None] + moves
+
+
+def _penalised(normal: np.ndarray, pull: np.ndarray, power: float) -> np.ndarray:
+    """Solve each unit's normal equations by reweighted ridge steps. The first two unknowns keep the power 2."""
+    changes, identity, active = np.ones_like(pull), np.eye(pull.shape[1]), np.arange(len(pull))
+    for _ in range(1 if power == 2 else _MOST_ROUNDS):
+        last = changes[active]
+        roots = np.abs(last) ** (1 - power / 2)
+        roots[:, :2] = 1
+        changes[active] = roots * np.linalg.solve(roots * normal[active] * roots.mT + identity, roots * pull[active])
+        active = active[np.abs(changes[active] - last).max(axis=(1, 2)) > _TOLERANCE]
+        if not active.size:
+            break
+    return changes

@@ -154,8 +154,6 @@ class _Calibrated(Forecaster):
         record = record if len(record.times) else Record(np.zeros(1), np.array([self.start]))
         lives = self._lives(record, self.ensemble.estimates(record), count)[:, -1]
         level, room = record.values[-1], self.ensemble.threshold - record.values[-1]
-        if self.ensemble.sign * room <= 0:
-            lives = np.zeros(count)
         slopes = room / np.maximum(lives, 1e-3 * self.ensemble.life)
         return Futures(lives, lambda ages: level + np.outer(slopes, ages - record.age))
 

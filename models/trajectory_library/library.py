@@ -26,25 +26,23 @@ class Rule(NamedTuple):
 
 class Library(Forecaster):
     def __init__(self, options: Options, scales: Scales) -> None:
-        self.smooths = [restored(smooth, Smooth) for smooth in scales["smooths"]]
+        smooths = [restored(smooth, Smooth) for smooth in scales["smooths"]]
         self.threshold, self.sign, self.noise = options["threshold"], scales["sign"], scales["noise"]
         self.ends, self.failed = np.array(scales["ends"]), np.array(scales["failed"])
         self.can_fail, self.soon = self.threshold is not None or bool(self.failed.any()), scales["gap"] / 2
-        span = max(smooth.ages[1] for smooth in self.smooths)
+        span = max(smooth.ages[1] for smooth in smooths)
         self.ages = span * np.append(np.linspace(0, 1, _POINTS, endpoint=False), np.geomspace(1, _REACH, _POINTS))
-        self.table = self.at(self.ages)
+        self.table = np.stack([smooth(self.ages) for smooth in smooths])
         self.rule = Rule(**scales["rule"])
         self.reason = scales["reason"]
-        self.facts = {"trajectories": len(self.smooths), "noise": self.noise, "anchor": self.rule.anchor}
+        self.facts = {"trajectories": len(smooths), "noise": self.noise, "anchor": self.rule.anchor}
         self.facts |= {"blur": self.rule.blur}
-
-    def at(self, ages: np.ndarray) -> np.ndarray:
-        """The trajectories along (trajectory, age)."""
-        return np.stack([smooth(ages) for smooth in self.smooths])
 
     def residuals(self, record: Record) -> np.ndarray:
         """Along (trajectory, reading)."""
-        return record.values - self.at(record.times)
+        share, before = np.modf(np.interp(record.times, self.ages[:-1], np.arange(len(self.ages) - 1)))
+        earlier, later = (self.table[:, before.astype(int) + step] for step in (0, 1))
+        return record.values - earlier - share * (later - earlier)
 
     def log_weights(self, residuals: np.ndarray, weights: str) -> np.ndarray:
         """After each reading, along (trajectory, reading)."""

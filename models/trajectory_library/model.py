@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from itertools import product
 from typing import Literal, NamedTuple
@@ -70,7 +71,7 @@ def _learn(fleet: Fleet, options: Options) -> Scales:
             f"each, but this fleet has {len(used)}. For a single unit, try --model trend or hidden-gamma"
         )
     records, lives, trend = [records[unit] for unit in used], Lives.of(fleet, threshold), Trend.of(fleet, threshold)
-    smooths = [Smooth.of(*record) for record in records]
+    smooths = [_smoothed(record.times.tobytes(), record.values.tobytes()) for record in records]
     scales = {
         "smooths": [written(smooth) for smooth in smooths],
         "ends": lives.age[used].tolist(),
@@ -82,6 +83,12 @@ def _learn(fleet: Fleet, options: Options) -> Scales:
     library = Library(options, scales | {"rule": Rule("sum", 0)._asdict(), "reason": ""})
     rule, reason = _chosen(library, records, options)
     return scales | {"rule": rule._asdict(), "reason": reason}
+
+
+@functools.lru_cache(1024)
+def _smoothed(times: bytes, values: bytes) -> Smooth:
+    """The folds of a backtest, and fits at other thresholds, meet the same units again."""
+    return Smooth.of(np.frombuffer(times), np.frombuffer(values))
 
 
 def _chosen(library: Library, records: list[Record], options: Options) -> tuple[Rule, str]:
