@@ -86,7 +86,9 @@ def rebuild(description: Mapping[str, Any], given: Model | None) -> Model | None
         priors = {name: _read(prior) for name, prior in description["priors"].items()}
         options = dict(description["options"])
         if isinstance(level := options.get("threshold"), dict):
-            options["threshold"] = LearnedLevel(**{k: tuple(v) if isinstance(v, list) else v for k, v in level.items()})
+            options["threshold"] = LearnedLevel(
+                **level | {name: tuple(level[name]) for name in ("coefficients", "ages")}
+            )
         given = named(description["name"], **options, **priors)
     if isinstance(given, BuiltIn):
         if given.name != description["name"]:

@@ -91,7 +91,7 @@ def gamma_risk(fit: Fit, within: ArrayLike, fleet: Fleet | None = None, *, seed:
     """
     program, units, ahead = fit._program, fit._units(fleet), np.atleast_1d(np.asarray(within, float))
     if not (np.isfinite(ahead) & (ahead > 0)).all():
-        raise DataError(f"the times ahead must be positive and finite, not {within}")
+        raise DataError(f"the times ahead must be positive and finite, not {ahead}")
     filters = _REPEATS_AT_A_POINT if fit._saved.posterior.is_point else _DRAWS
     beliefs = Beliefs(program, fit._saved.posterior, units, filters, seed)
     inputs = take(dict(units.inputs), is_last(units.unit))

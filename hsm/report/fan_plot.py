@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from hsm.prognosis.forecast import Forecast
@@ -35,7 +36,9 @@ def plot_fan(forecast: Forecast, unit: str, *, ahead: float | None = None) -> Fi
             paths.plot(over_time(fan, limit)["q50"], **KEY["threshold"])
     counts, edges = np.histogram(lives[np.isfinite(lives)], _BINS, (0, ahead))
     density = counts / len(lives) / np.diff(edges)
-    drawn = {"paths that hit": hits.stairs(density, age + edges, fill=True, color=style.FAILURE, alpha=0.25)}
+    drawn: dict[str, Artist] = {
+        "paths that hit": hits.stairs(density, age + edges, fill=True, color=style.FAILURE, alpha=0.25)
+    }
     if law := forecast.hitting_times(unit).inverse_gaussian:
         times = np.linspace(0, ahead, 300)
         drawn["censored inverse Gaussian"] = hits.plot(age + times, law.pdf(times), color=style.FAILURE, linewidth=1.1)[

@@ -69,7 +69,7 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
     length = options["window"] or int(
         np.clip(np.median(np.bincount(fleet.unit)) / 3, _SHORTEST_WINDOW, _LONGEST_WINDOW)
     )
-    window = Window.chosen(fleet, trend, length, _POWERS.get(penalty, penalty))
+    window = Window.chosen(fleet, trend, length, _POWERS.get(penalty) or float(penalty))
     return {"trend": trend._asdict(), "window": window._asdict()}
 
 
