@@ -14,6 +14,7 @@ from hsm.core.lives import Lives
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _FEWEST_HITS = 5
+_MOST_AT_THE_START = 0.01  # the share of hits at time 0, which that law cannot give, that it may leave out
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,9 +57,9 @@ def hitting_times(times: ArrayLike, hit: ArrayLike | None = None) -> HittingTime
     survival = pd.Series(1 - failed, pd.Index(ordered, name="time"), name="survival").groupby(level=0).min()
     if len(np.unique(ages[ended])) < _FEWEST_HITS:
         return HittingTimes(survival, None, f"there are fewer than {_FEWEST_HITS} different times of a hit")
-    if (ages[ended] == 0).any():
-        return HittingTimes(survival, None, "some paths are past the limit from the start")
-    return HittingTimes(survival, _inverse_gaussian(ages[ended], ages[~ended]))
+    if (share := (ended & (ages == 0)).mean()) > _MOST_AT_THE_START:
+        return HittingTimes(survival, None, f"{share:.0%} of the paths are past the limit from the start")
+    return HittingTimes(survival, _inverse_gaussian(ages[ended & (ages > 0)], ages[~ended]))
 
 
 def _inverse_gaussian(hits: np.ndarray, censored: np.ndarray) -> stats.rv_continuous:

@@ -32,6 +32,12 @@ def test_a_forecast_gets_the_inverse_gaussian_only_on_its_way_to_one_threshold(f
     assert (found.inverse_gaussian is not None, bool(found.reason)) == (fitted, not fitted)
 
 
+def test_a_stray_hit_at_the_start_does_not_cost_the_inverse_gaussian():
+    times = np.linspace(1, 3, 200)
+    assert hsm.hitting_times([0, *times]).inverse_gaussian.mean() == pytest.approx(2, rel=1e-3)
+    assert "20% of the paths are past the limit" in hsm.hitting_times([0] * 50 + [*times]).reason
+
+
 def test_a_time_that_is_not_finite_is_refused():
     with pytest.raises(hsm.DataError, match="time 1 is inf"):
         hsm.hitting_times([1, np.inf])
