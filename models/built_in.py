@@ -66,7 +66,7 @@ class BuiltIn:
     guess: Callable[[Scales], Mapping[str, Any]] | None = None
     """Values of some parameters from which to look for the posterior, where the prior's median would lead astray."""
     approximation: str | None = None
-    """In what way its own learning from the fleet falls short of a posterior."""
+    """In what way its own learning from the fleet falls short of a posterior. It may name a scale in braces."""
     solve: Callable[[Scales, Rows, State], Mapping[str, Any]] | None = None
     """The best parameters of `measure`, from rows and their states along one axis. EM learns these before any fit."""
     forecaster: Callable[[Options, Scales], Any] | None = None

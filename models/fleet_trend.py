@@ -24,6 +24,7 @@ _DEGREES = {"linear": 1, "exponential": 2, "quadratic": 2, "cubic": 3}  # in the
 _GROWTHS = np.linspace(-8, 8, 160)  # over the greatest age; none is 0
 _LEAST_GAIN = 0.1  # the share of the squared error that a shape must save
 _STEPS = 50  # over the greatest age
+_APPROXIMATION = "the fleet's curve is {shape}, by least squares; only its level and speed carry uncertainty"
 
 
 class Curve(NamedTuple):
@@ -77,7 +78,7 @@ def trend(*, threshold: Level = None, shape: Shape | None = None, **priors: Prio
     """
     require_one_of("shape", shape, (None, *_DEGREES))
     options = {"threshold": threshold, "shape": shape}
-    return BuiltIn("trend", _measure_scales, _declare, options, priors)
+    return BuiltIn("trend", _measure_scales, _declare, options, priors, approximation=_APPROXIMATION)
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:

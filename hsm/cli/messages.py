@@ -48,7 +48,10 @@ def write_table(table: pd.DataFrame, out: Path | None) -> None:
 
 def tell_fit(fit: Fit) -> None:
     say(f"Fitted {fit.model_name} to {len(fit.fleet)} units by {fit._means}: {fit.reason}.")
-    if len(summary := fit.summary()):
+    summary = fit.summary()
+    if fit.method == "empirical":
+        say(", ".join(f"{name} = {value:.4g}" for name, value in summary["mean"].items()))
+    elif len(summary):
         say(summary.to_string(float_format="{:.4g}".format, formatters={"r_hat": "{:.3f}".format}, max_rows=30))
     for approximation in fit.approximations:
         say(f"note: {approximation}")

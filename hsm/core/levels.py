@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre, polynomial
+from scipy.special import fdtri
 
 from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet, checked_fleet
@@ -17,6 +18,7 @@ from hsm.core.trend import series_of
 
 _FOLDS, _REPEATS = 5, 3
 _FEWEST_OF_A_KIND = 3
+_CHANCE = 0.01  # of taking a threshold from readings that say nothing
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,25 @@ def learn_threshold(
     degree, cost = min(near, key=lambda pair: (pair[0], -scores[pair]))
     machine = SVC(C=cost, kernel="linear").fit(features(degree), late)
     pull, *by_age = machine.coef_[0]
-    if abs(pull) < 1e-3 or scores[degree, cost] <= 1 - fewest / len(late):
+    if abs(pull) < 1e-3 or scores[degree, cost] <= 1 - fewest / len(late) or not _tells(features(degree), late):
         raise DataError(
-            "the last readings do not tell the units that failed from the others, so they give no threshold"
+            "the last readings do not tell the units that failed from the others any better than their ages or chance "
+            "would, so they give no threshold"
         )
     coefficients = polynomial.polyadd(-spread / pull * legendre.leg2poly([machine.intercept_[0], *by_age]), [centre])
     side = "above" if pull > 0 else "below"
     return LearnedLevel(tuple(coefficients.tolist()), span, side, float(cost), float(scores[degree, cost]))
+
+
+def _tells(features: np.ndarray, late: np.ndarray) -> bool:
+    """An F test of whether the readings, in the first column, differ between the two kinds of unit at a given age."""
+    readings, of_age = features[:, 0], np.column_stack([np.ones(len(late)), features[:, 1:]])
+    without, with_kind = (
+        np.sum((readings - design @ np.linalg.lstsq(design, readings)[0]) ** 2)
+        for design in (of_age, np.column_stack([of_age, late]))
+    )
+    freedom = max(len(late) - of_age.shape[1] - 1, 1)
+    return bool((without - with_kind) * freedom > fdtri(1, freedom, 1 - _CHANCE) * with_kind)
 
 
 def _replacements(fleet: Fleet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,11 +20,12 @@ from hsm.core.fleet import Fleet, is_last
 from hsm.core.program import Program
 from hsm.core.runtime import compiled, in_parallel, take
 from hsm.core.sites import Values
-from hsm.core.steps import Rows, Step
+from hsm.core.steps import Rows, Step, usual_gap
 from hsm.inference.choice import choose_filter
 from hsm.inference.filters.base import Filter, Unit, run_filter
 from hsm.inference.structure import structure_of
 from hsm.prognosis.beliefs import Beliefs
+from hsm.prognosis.empirical import EmpiricalFit
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.future import Present, each_path
 from hsm.prognosis.schedule import Pace
@@ -62,9 +63,9 @@ def reliability(fit: Fit, fleet: Fleet | None = None, *, closed_form: bool = Fal
             its lives are too short and too sure.
         seed: For the paths.
     """
-    program, units = fit._program, fit._units(fleet)
-    step = Pace.of(program).shortest
-    ahead = step * np.arange(1, _REACH * np.ceil(max(program.fleet.time.max(), units.time.max()) / step) + 2)
+    units = fit._units(fleet)
+    step = usual_gap(fit.fleet) if isinstance(fit, EmpiricalFit) else Pace.of(fit._program).shortest
+    ahead = step * np.arange(1, _REACH * np.ceil(max(fit.fleet.time.max(), units.time.max()) / step) + 2)
     if closed_form:
         survival = _by_probit(fit, units, ahead) * ~units.failed
     else:

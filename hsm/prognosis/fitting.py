@@ -138,9 +138,8 @@ def _finished(model: Model, fleet: Fleet, threshold: float | None, posterior: Po
     doubts = filter(None, [receding(model, program.fleet), _NO_FAILURES * unfailed])
     posterior = replace(posterior, warnings=(*doubts, *posterior.warnings))
     if isinstance(model, BuiltIn) and model.approximation:
-        posterior = replace(
-            posterior, approximations=(model.approximation, *posterior.approximations * bool(program.outline.size))
-        )
+        own = model.approximation.format_map(model.scales or {})
+        posterior = replace(posterior, approximations=(own, *posterior.approximations * bool(program.outline.size)))
     for warning in posterior.warnings:
         warnings.warn(warning, HsmWarning, stacklevel=3)
     covered = program.covered(take(posterior.draws(program, 1), 0))

@@ -14,6 +14,7 @@ from hsm.core.lives import Lives
 
 _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _FEWEST_HITS = 5
+_FARTHEST_MEAN = 100  # times the last time
 _MOST_AT_THE_START = 0.01  # the share of hits at time 0, which that law cannot give, that it may leave out
 
 
@@ -47,10 +48,16 @@ class HittingTimes:
 
 def hitting_times(times: ArrayLike, hit: ArrayLike | None = None) -> HittingTimes:
     """Summarise the times at which paths hit a limit or, where `hit` is false, were last seen short of it."""
-    ages = np.asarray(times, float)
-    ended = np.ones(ages.shape, bool) if hit is None else np.asarray(hit, bool)
-    if ages.ndim != 1 or not ages.size or ended.shape != ages.shape:
+    try:
+        ages = np.asarray(times, float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"`times` must be numbers: {error}") from None
+    marks = np.ones(ages.shape, bool) if hit is None else np.asarray(hit)
+    if ages.ndim != 1 or not ages.size or marks.shape != ages.shape:
         raise DataError("`times` and `hit` must be lists of one length, and not empty")
+    if (bad := np.flatnonzero(~pd.Series(marks, dtype=object).isin([0, 1]))).size:
+        raise DataError(f"hit {bad[0]} is {marks.tolist()[bad[0]]!r}, but must be True or False")
+    ended = marks.astype(bool)
     if (bad := np.flatnonzero(~((ages >= 0) & (ages < np.inf)))).size:
         raise DataError(f"time {bad[0]} is {ages[bad[0]]}; give a path that never hit its last time, and hit=False")
     ordered, failed = Lives(ages, ended).kaplan_meier()
@@ -59,7 +66,10 @@ def hitting_times(times: ArrayLike, hit: ArrayLike | None = None) -> HittingTime
         return HittingTimes(survival, None, f"there are fewer than {_FEWEST_HITS} different times of a hit")
     if (share := (ended & (ages == 0)).mean()) > _MOST_AT_THE_START:
         return HittingTimes(survival, None, f"{share:.0%} of the paths are past the limit from the start")
-    return HittingTimes(survival, _inverse_gaussian(ages[ended & (ages > 0)], ages[~ended]))
+    law = _inverse_gaussian(ages[ended & (ages > 0)], ages[~ended])
+    if law.mean() > _FARTHEST_MEAN * ages.max():
+        return HittingTimes(survival, None, "the hits show no drift towards the limit, so they do not fix its mean")
+    return HittingTimes(survival, law)
 
 
 def _inverse_gaussian(hits: np.ndarray, censored: np.ndarray) -> stats.rv_continuous:

@@ -96,7 +96,7 @@ def literal(name: str, longest: int = 28) -> str:
 
 def shades(count: int) -> Any:
     """Light to dark, for values that have an order."""
-    return colormaps["Purples"](np.linspace(0.2, 0.75, count))
+    return colormaps["Purples"](np.linspace(0.3, 0.8, count))
 
 
 def colours(count: int) -> list[str]:

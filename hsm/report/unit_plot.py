@@ -132,7 +132,8 @@ def _draw_modes(axes: Axes, course: Course, mode: str, levels: Sequence[int]) ->
     shares = probabilities(pd.concat([course.past, course.future]), mode, levels)
     layers = axes.stackplot(shares.index, shares.to_numpy().T, colors=style.shades(len(levels)), linewidth=0)
     options = {"fontsize": style.TEXT_SIZE - 1, "handlelength": 0.9, "handletextpad": 0.4, "columnspacing": 0.9}
-    axes.legend(layers, map(str, levels), loc="lower left", ncols=len(levels), labelcolor=style.INK, **options)
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1, "frameon": False}
+    axes.legend(layers, map(str, levels), ncols=len(levels), labelcolor=style.INK, **options, **above)
     style.as_probability(axes)
     style.name_axes(axes, y=mode, longest=10)
 

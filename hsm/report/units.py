@@ -56,7 +56,7 @@ class Units:
     def bar_scale(self) -> float:
         """The remaining life at which the table's bars end. A few long tails must not shrink all the others."""
         ends = [min(one.high, 3 * one.median) for one in self.running[: self.most_rows]]
-        return max((end for end in ends if np.isfinite(end)), default=self.outlook.forecast.horizon)
+        return max((1.05 * end for end in ends if np.isfinite(end)), default=self.outlook.forecast.horizon)
 
 
 def _likeliest(course: Course, mode: str, levels: list[int]) -> str:

@@ -56,6 +56,12 @@ class Ensemble(NamedTuple):
             found[row] = mean
         return found
 
+    def own_life(self, record: Record) -> float:
+        """What one model of all the readings leaves. It is infinite if they do not lead to the threshold."""
+        clock = self.base(record.values[:-1], record.values[1:], np.diff(record.times))
+        now, then = self._ages(clock, np.array([record.values[-1], self.threshold]))
+        return float(then - now) if np.isfinite([now, then]).all() else np.inf
+
     def _models(self, record: Record, row: int) -> list[Clock]:
         """Those that the reading at a row brings. Bags are the same for every unit, so that no name sways a result."""
         steps = record.values[:row], record.values[1 : row + 1], np.diff(record.times[: row + 1])
@@ -76,7 +82,7 @@ class Ensemble(NamedTuple):
         """NaN for a model whose wear does not lead to the threshold."""
         with np.errstate(all="ignore"):
             ages = np.asarray(clock(levels), float)
-        return ages if self.sign * (self.threshold - levels[0]) * (ages[-1] - ages[0]) > 0 else ages * np.nan
+            return ages if self.sign * (self.threshold - levels[0]) * (ages[-1] - ages[0]) > 0 else ages * np.nan
 
 
 def _updated(mean: float, variance: float, lives: np.ndarray, precisions: np.ndarray) -> tuple[float, float]:

@@ -22,6 +22,8 @@ from hsm.models.built_in import (
     require_one_of,
     require_one_sensor,
     require_positive,
+    restored,
+    written,
 )
 from hsm.models.empirical import Forecaster, Futures, Record, empirical, levels
 from hsm.models.kalman_ensemble.bases import BASES, Base
@@ -41,6 +43,10 @@ _LEAST_SPREAD = 0.02  # of lives, as a share of their mean
 _STAGES = np.array([0.1, 0.35, 0.65, 0.9])  # the shares of life that seem left, about which errors are pooled
 _LEVELS = np.linspace(0, 1, 101)
 _APPROXIMATION = "the method itself gives no interval; this one is calibrated on its errors for the training units"
+_STALLED = 3  # the mean lives that a unit's own readings must leave it, for the ensemble to have missed them
+_NO_RATE = "one reading gives no rate of wear, so the forecast is from the fleet's lives and its age alone"
+_SLOW = "its readings hardly move towards the threshold, so the forecast leans on the fleet's lives and may be short"
+_OUTLIVED = "it has outlived every training unit and hardly wears, so the forecast only extends its own readings"
 
 
 def kalman_ensemble(
@@ -107,7 +113,18 @@ def _learn(fleet: Fleet, options: Options) -> Scales:
     }
     ensemble = _ensemble(options, scales)
     cases = [(record.times, ensemble.estimates(record), lives.age[unit]) for unit, record in seen.items()]
-    return scales | {"errors": _errors(cases, ensemble.life).tolist()}
+    errors = _errors(cases, ensemble.life)
+    return scales | {"errors": errors.tolist(), "fleet": written(_completed(lives, records, ensemble))}
+
+
+def _completed(lives: Lives, records: list[Record], ensemble: Ensemble) -> Lives:
+    """Kaplan-Meier says nothing beyond the last failure, so units that ran longer end where the ensemble has them."""
+    age, ended = lives.age.copy(), lives.ended.copy()
+    for unit in np.flatnonzero(~ended & (age >= age[ended].max())):
+        if len(records[unit].times):
+            age[unit] += max(ensemble.estimates(records[unit])[-1], 0)
+            ended[unit] = True
+    return Lives(age, ended)
 
 
 def _ensemble(options: Options, scales: Scales) -> Ensemble:
@@ -134,10 +151,14 @@ def _errors(cases: list[tuple[np.ndarray, np.ndarray, float]], mean_life: float)
     found = np.array(
         [np.quantile(errors, _LEVELS, weights=shares * (w + 1e-3), method="inverted_cdf") for w in weights]
     )
-    # Few units show less than the whole spread, so it is widened as a Student-t prediction interval is.
-    widening = stats.t.ppf(0.95, max(len(cases) - 1, 2)) / stats.norm.ppf(0.95) * np.sqrt(1 + 1 / len(cases))
-    middle = found[:, [len(_LEVELS) // 2]]
-    return middle + widening * (found - middle)
+    return _widened(found, len(cases))
+
+
+def _widened(quantiles: np.ndarray, units: int) -> np.ndarray:
+    """Few units show less than the whole spread, so it is widened as a Student-t prediction interval is."""
+    middle = np.median(quantiles, axis=-1, keepdims=True)
+    widening = stats.t.ppf(0.95, max(units - 1, 2)) / stats.norm.ppf(0.95) * np.sqrt(1 + 1 / units)
+    return middle + widening * (quantiles - middle)
 
 
 class _Calibrated(Forecaster):
@@ -145,17 +166,25 @@ class _Calibrated(Forecaster):
 
     def __init__(self, options: Options, scales: Scales) -> None:
         self.ensemble, self.errors, self.start = _ensemble(options, scales), np.array(scales["errors"]), scales["start"]
+        self.fleet = restored(scales["fleet"], Lives)
         self.reason = _COMBINATIONS[options["combine"]]
         self.facts = {"window": scales["window"], "mean_life": scales["life"], "lives": scales["lives"]}
         if scales["lives"] < _ENOUGH_LIVES:
             self.warnings = (f"the intervals rest on {scales['lives']} lives; fit at least {_ENOUGH_LIVES} that ended",)
 
     def futures(self, record: Record, count: int) -> Futures:
+        note = _NO_RATE * (len(record.times) == 1)
         record = record if len(record.times) else Record(np.zeros(1), np.array([self.start]))
         lives = self._lives(record, self.ensemble.estimates(record), count)[:, -1]
+        if self.ensemble.combine != "mttf" and np.ptp(record.times) and record.age > self.ensemble.life / 2:
+            own_life = self.ensemble.own_life(record)
+            if own_life > _STALLED * self.ensemble.life:
+                note = _SLOW if record.age < self.fleet.age.max() else _OUTLIVED
+            if note == _OUTLIVED:
+                lives = own_life * np.exp(np.interp(levels(count), _LEVELS, self.errors[-1]))
         level, room = record.values[-1], self.ensemble.threshold - record.values[-1]
         slopes = room / np.maximum(lives, 1e-3 * self.ensemble.life)
-        return Futures(lives, lambda ages: level + np.outer(slopes, ages - record.age))
+        return Futures(lives, lambda ages: level + np.outer(slopes, ages - record.age), note)
 
     def past(self, record: Record, count: int) -> Mapping[str, np.ndarray]:
         estimates = self.ensemble.estimates(record)
@@ -165,4 +194,7 @@ class _Calibrated(Forecaster):
     def _lives(self, record: Record, estimates: np.ndarray, count: int) -> np.ndarray:
         weights, sizes = _stage(record.times, estimates, self.ensemble.life)
         errors = np.transpose([np.interp(levels(count), _LEVELS, stage) for stage in self.errors]) @ weights
-        return np.maximum(sizes * np.exp(errors) - 0.1 * self.ensemble.life, 0)
+        lives = sizes * np.exp(errors) - 0.1 * self.ensemble.life
+        # The first reading has no model yet, and so none of the models' errors.
+        lives[:, 0] = _widened(self.fleet.remaining(record.times[0], count), self.fleet.ended.sum())
+        return np.maximum(lives, 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -15,6 +16,12 @@ from hsm.models.trajectory_library.rvm import Smooth
 _POINTS, _REACH = 400, 1000  # the grid of ages: so many over the library's, and as many to this multiple of them
 _GOLDEN = (5**0.5 - 1) / 2
 _TOO_OLD = "it has outlived every trajectory of the library, so the forecast is only that it fails soon"
+_OPEN_ENDED = "the past units most like it were still running when last read, so its life may be well beyond this"
+_UNCALIBRATED = (
+    "fewer than two training units failed, so the intervals could not be calibrated, and are likely too narrow. Fit "
+    "more units that failed, or try --model trend"
+)
+_DISTRUST = 4  # the power of the share of a trajectory's way to failure that its record covers
 
 
 class Rule(NamedTuple):
@@ -24,19 +31,34 @@ class Rule(NamedTuple):
     """The log standard deviation by which each trajectory's remaining life is spread."""
 
 
+class Drawn(NamedTuple):
+    """Trajectories by weight, with how far each was moved and the life that it has left."""
+
+    picks: np.ndarray
+    offsets: np.ndarray
+    lives: np.ndarray
+    note: str
+
+
 class Library(Forecaster):
     def __init__(self, options: Options, scales: Scales) -> None:
         smooths = [restored(smooth, Smooth) for smooth in scales["smooths"]]
         self.threshold, self.sign, self.noise = options["threshold"], scales["sign"], scales["noise"]
         self.ends, self.failed = np.array(scales["ends"]), np.array(scales["failed"])
         self.can_fail, self.soon = self.threshold is not None or bool(self.failed.any()), scales["gap"] / 2
-        span = max(smooth.ages[1] for smooth in smooths)
-        self.ages = span * np.append(np.linspace(0, 1, _POINTS, endpoint=False), np.geomspace(1, _REACH, _POINTS))
+        first, last = min(smooth.ages[0] for smooth in smooths), max(smooth.ages[1] for smooth in smooths)
+        shares = np.append(np.linspace(0, 1, _POINTS, endpoint=False), np.geomspace(1, _REACH, _POINTS))
+        self.ages, self.marks = np.union1d(0, first + (last - first) * shares), scales["marks"]
         self.table = np.stack([smooth(self.ages) for smooth in smooths])
         self.rule = Rule(**scales["rule"])
         self.reason = scales["reason"]
         self.facts = {"trajectories": len(smooths), "noise": self.noise, "anchor": self.rule.anchor}
         self.facts |= {"blur": self.rule.blur}
+        self.warnings = (_UNCALIBRATED,) if self.can_fail and self.failed.sum() < 2 else ()
+
+    def own_trajectory(self, record: Record) -> int | None:
+        """The one made from these very readings, which knows nothing of what follows them."""
+        return next((k for k, mark in enumerate(self.marks) if mark_of(record.first(mark[0])) == mark), None)
 
     def residuals(self, record: Record) -> np.ndarray:
         """Along (trajectory, reading)."""
@@ -54,7 +76,7 @@ class Library(Forecaster):
     def lives(self, age: float, offsets: np.ndarray) -> np.ndarray:
         """The time left to each trajectory, once moved by its offset. It is NaN for one that is over."""
         if self.threshold is None:
-            left = np.where(self.failed, self.ends - age, np.nan if self.can_fail else np.inf)
+            left = self.ends - age + (0 if self.can_fail else np.inf)
             return np.where(left > 0, left, np.nan)
         first = int(np.clip(np.searchsorted(self.ages, age, side="right") - 1, 0, len(self.ages) - 2))
         margins = self.sign * (self.threshold - offsets[:, None] - self.table[:, first:])
@@ -64,31 +86,35 @@ class Library(Forecaster):
         left = self.ages[first + after - 1] + share * np.diff(self.ages)[first + after - 1] - age
         return np.where(far > 0, np.inf, np.where(left > 0, left, np.nan))
 
-    def drawn(
-        self, age: float, residuals: np.ndarray, rule: Rule, count: int, without: int | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
-        """Trajectories by weight, with their offsets and remaining lives, and whether all of them are over."""
+    def drawn(self, age: float, residuals: np.ndarray, rule: Rule, count: int, without: int | None) -> Drawn:
         read = residuals.shape[1] > 0
         log_weights = self.log_weights(residuals, rule.weights)[:, -1] if read else np.zeros(len(residuals))
         offsets = residuals[:, -rule.anchor :].mean(axis=1) if rule.anchor and read else np.zeros(len(residuals))
         lives, allowed = self.lives(age, offsets), np.arange(len(residuals)) != without
         are_over = np.isnan(lives[allowed]).all()
-        weights = softmax(np.where(allowed & (are_over | ~np.isnan(lives)), log_weights, -np.inf))
+        allowed &= are_over | ~np.isnan(lives)
+        lives, note = np.nan_to_num(lives, nan=self.soon, posinf=np.inf), _TOO_OLD * bool(are_over)
+        covered = np.where(self.failed, 1, self.ends / np.minimum(age + lives, self.ends.max())).clip(1e-9, 1)
+        weights = softmax(np.where(allowed, log_weights + _DISTRUST * np.log(covered), -np.inf))
+        if self.threshold is None and self.can_fail:
+            weights = _handed_on(np.where(allowed, weights + 1e-300, 0), self.ends, self.failed)
+            note = note or _OPEN_ENDED * bool(weights[~self.failed].sum() > 0.05)
         picks = np.searchsorted(np.cumsum(weights), levels(count))
-        return picks, offsets[picks], np.nan_to_num(lives, nan=self.soon, posinf=np.inf)[picks], bool(are_over)
+        return Drawn(picks, offsets[picks], lives[picks], note)
 
     def futures(self, record: Record, count: int) -> Futures:
-        picks, offsets, lives, are_over = self.drawn(record.age, self.residuals(record), self.rule, count)
+        own = self.own_trajectory(record)
+        picks, offsets, lives, note = self.drawn(record.age, self.residuals(record), self.rule, count, own)
         slowness = stretches(self.rule.blur, count)
 
         def wear(ages: np.ndarray) -> np.ndarray:
-            own = record.age + (ages - record.age) / slowness[:, None]
-            paths = np.empty_like(own)
+            slowed = record.age + (ages - record.age) / slowness[:, None]
+            paths = np.empty_like(slowed)
             for pick in np.unique(picks):
-                paths[picks == pick] = np.interp(own[picks == pick], self.ages, self.table[pick])
+                paths[picks == pick] = np.interp(slowed[picks == pick], self.ages, self.table[pick])
             return paths + offsets[:, None]
 
-        return Futures(lives * slowness, wear, _TOO_OLD * are_over)
+        return Futures(lives * slowness, wear, note)
 
     def past(self, record: Record, count: int) -> Mapping[str, np.ndarray]:
         residuals, anchor = self.residuals(record), self.rule.anchor
@@ -97,6 +123,22 @@ class Library(Forecaster):
         sums, index = np.pad(residuals.cumsum(axis=1), ((0, 0), (1, 0))), np.arange(1, len(record.times) + 1)
         offsets = (sums[:, index] - sums[:, np.maximum(index - anchor, 0)]) / np.clip(index, 1, max(anchor, 1))
         return {"wear": np.take_along_axis(record.values - residuals + offsets, picks, axis=0)}
+
+
+def mark_of(record: Record) -> list[int]:
+    """The number of readings and their checksum, by which a unit is known again whatever its name."""
+    return [len(record.times), zlib.crc32(np.stack(record).astype("<f8").tobytes())]
+
+
+def _handed_on(weights: np.ndarray, ends: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """As in the Kaplan-Meier estimate, a unit that was still running leaves its weight to those that outlived it."""
+    weights = weights.copy()
+    for unit in np.flatnonzero(~failed)[np.argsort(ends[~failed])]:
+        heirs = weights * (ends > ends[unit])
+        if heirs.any():
+            weights += weights[unit] * (heirs / heirs.sum())
+            weights[unit] = 0
+    return weights
 
 
 def stretches(blur: float, count: int) -> np.ndarray:

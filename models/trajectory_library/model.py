@@ -16,14 +16,14 @@ from hsm.core.steps import usual_gap
 from hsm.core.trend import Trend
 from hsm.models.built_in import BuiltIn, Options, Scales, require_number, require_one_of, require_one_sensor, written
 from hsm.models.empirical import Record, empirical
-from hsm.models.trajectory_library.library import Library, Rule, stretches
+from hsm.models.trajectory_library.library import Drawn, Library, Rule, mark_of, stretches
 from hsm.models.trajectory_library.rvm import Smooth
 
 _WEIGHTS, _ANCHORS = ("tempered", "sum", "last"), (0, 1, 4, 16)
 _BLURS = (0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7, 1.0)
 _FEWEST_UNITS, _FEWEST_READINGS = 3, 4
 _SHARES, _MOST_TRIED, _DRAWS = (0.2, 0.35, 0.5, 0.65, 0.8, 0.9), 60, 200
-_APPROXIMATION = "forecasts reweight past trajectories, with a spread set on the training units; they are no posterior"
+_APPROXIMATION = "forecasts reweight past trajectories, so they are no posterior"
 
 
 class _Case(NamedTuple):
@@ -74,6 +74,7 @@ def _learn(fleet: Fleet, options: Options) -> Scales:
     smooths = [_smoothed(record.times.tobytes(), record.values.tobytes()) for record in records]
     scales = {
         "smooths": [written(smooth) for smooth in smooths],
+        "marks": [mark_of(record) for record in records],
         "ends": lives.age[used].tolist(),
         "failed": lives.ended[used].tolist(),
         "sign": 1 if threshold is None or trend.side(threshold) == "above" else -1,
@@ -102,7 +103,8 @@ def _chosen(library: Library, records: list[Record], options: Options) -> tuple[
         rule = min((_blurred(library, cases, rule) for rule in rules), key=lambda scored: scored[1])[0]
     else:
         rule = min(rules, key=lambda rule: sum(_path_error(library, case, rule) for case in cases))
-    told = f"{rule.weights} weights and an anchor of {rule.anchor} readings"
+    anchored = {0: "no anchor", 1: "an anchor at the last reading"}.get(rule.anchor)
+    told = f"{rule.weights} weights and {anchored or f'an anchor at the last {rule.anchor} readings'}"
     target = "remaining lives" if by_lives else "later readings"
     return rule, f"{told} best forecast the {target} of units left out" if len(rules) > 1 else f"{told}, as asked"
 
@@ -115,19 +117,19 @@ def _cases(library: Library, records: list[Record], units: np.ndarray) -> Iterat
                 yield _Case(unit, record, residuals, seen, life)
 
 
-def _drawn(library: Library, case: _Case, rule: Rule) -> tuple[np.ndarray, ...]:
-    return library.drawn(case.record.times[case.seen - 1], case.residuals[:, : case.seen], rule, _DRAWS, case.unit)[:3]
+def _drawn(library: Library, case: _Case, rule: Rule) -> Drawn:
+    return library.drawn(case.record.times[case.seen - 1], case.residuals[:, : case.seen], rule, _DRAWS, case.unit)
 
 
 def _path_error(library: Library, case: _Case, rule: Rule) -> float:
-    picks, offsets, _ = _drawn(library, case, rule)
+    picks, offsets, *_ = _drawn(library, case, rule)
     errors = case.residuals[picks, case.seen :].mean(axis=0) - offsets.mean()
     return float(np.sqrt(np.mean(errors**2))) if errors.size else 0.0
 
 
 def _blurred(library: Library, cases: list[_Case], rule: Rule) -> tuple[Rule, float]:
     """The rule with the least blur whose 90% intervals hold enough lives, and its mean error then (CRPS)."""
-    lives = np.stack([_drawn(library, case, rule)[2] for case in cases]).clip(max=10 * library.ends.max())
+    lives = np.stack([_drawn(library, case, rule).lives for case in cases]).clip(max=10 * library.ends.max())
     truth = np.array([[case.life - case.record.times[case.seen - 1]] for case in cases])
     units = len({case.unit for case in cases})
     for blur in _BLURS:

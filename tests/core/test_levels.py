@@ -52,3 +52,15 @@ def test_replacements_that_hold_no_threshold_are_explained(change, cause):
     fleet = replacements(lambda t: 5 + 0 * t)
     with pytest.raises(hsm.DataError, match=cause):
         hsm.learn_threshold(replace(fleet, **change(fleet)), degrees=[0, 1], costs=[1])
+
+
+def test_readings_that_say_nothing_seldom_give_a_level():
+    def gives_level(seed):
+        rng = np.random.default_rng(seed)
+        fleet = replace(fleet_of(rng.uniform(1, 2, (30, 1)), rng.normal(size=(30, 1))), failed=np.arange(30) < 15)
+        try:
+            return hsm.learn_threshold(fleet, degrees=[0, 1], costs=[1]) is not None
+        except hsm.DataError:
+            return False
+
+    assert sum(map(gives_level, range(20))) <= 2  # of 20 tests at 1%, three pass once in a thousand

@@ -77,3 +77,20 @@ def test_the_calibrated_intervals_cover_new_units():
     summary = forecast.summary()
     covered = (summary["rul_q05"] <= test.life - 400) & (test.life - 400 <= summary["rul_q95"])
     assert_within_errors(covered.mean(), 0.9, np.sqrt(0.09 / 100 + 0.09 / 100))  # of the test, and of the calibration
+
+
+def test_a_new_unit_gets_the_fleets_lives_however_the_path_bends():
+    lives = np.linspace(8, 12, 21)
+    fit = hsm.fit("kalman-ensemble", fleet_of(TIMES, (TIMES / lives[:, None]) ** 3), threshold=1)
+    assert fit.lifetime().summary()["rul_q50"].item() == pytest.approx(10, rel=0.01)
+    with pytest.warns(hsm.HsmWarning, match="one reading gives no rate"):
+        assert fit.predict(fleet_of([2.0], [0.01])).summary()["rul_q50"].item() == pytest.approx(8, rel=0.01)
+
+
+def test_a_unit_that_does_not_wear_is_not_said_to_fail_at_once():
+    fit = hsm.fit("kalman-ensemble", fleet_of(TIMES, TIMES / np.linspace(8, 12, 6)[:, None]), threshold=1)
+    with pytest.warns(hsm.HsmWarning, match="hardly move towards the threshold"):
+        fit.predict(fleet_of(TIMES[:9], np.full(9, 0.1)))
+    with pytest.warns(hsm.HsmWarning, match="outlived every training unit"):
+        summary = fit.predict(fleet_of(2 * TIMES, [np.full(13, 0.1), TIMES / 50])).summary()
+    assert summary["rul_q50"].tolist() == [np.inf, pytest.approx(76, rel=0.02)]

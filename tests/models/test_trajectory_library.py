@@ -6,6 +6,7 @@ from scipy import stats
 from support.checks import fleet_of
 
 import hsm
+from hsm.models.trajectory_library.library import stretches
 from hsm.models.trajectory_library.rvm import Smooth, sparse_regression
 
 AGES = np.arange(1.0, 21)
@@ -34,7 +35,8 @@ def test_one_weight_has_the_evidence_that_brute_force_finds():
 
 @pytest.mark.parametrize("weights", ["sum", "last", "tempered"])
 def test_the_forecast_is_the_weighted_mean_of_the_trajectories(weights):
-    fit = hsm.fit(hsm.models.trajectory_library(weights=weights, anchor=0), replace(LIBRARY), threshold=30)
+    with pytest.warns(hsm.HsmWarning, match="intervals could not be calibrated"):
+        fit = hsm.fit(hsm.models.trajectory_library(weights=weights, anchor=0), LIBRARY, threshold=30)
     paths = np.array([Smooth.of(AGES, values)(AGES) for values in LIBRARY.values.reshape(11, 20)])
     readings = np.array([0.9, 1.7, 2.4, 2.7, 3.0])
     fits = stats.norm.pdf(readings, paths[:, :5], fit.summary()["mean"]["noise"])
@@ -60,3 +62,27 @@ def test_without_a_threshold_a_trajectory_fails_when_its_unit_did():
     assert 5 < fit.predict(fleet_of(AGES[:6], 0.75 * AGES[:6])).summary()["rul_q50"].item() < 9
     with pytest.warns(hsm.HsmWarning, match="outlived every trajectory"):
         fit.predict(fleet_of([25.0], [9.0]))
+
+
+def test_short_records_of_a_bending_path_are_not_extended_straight():
+    speeds = np.linspace(0.9, 1.1, 12)
+    fleet = fleet_of(AGES, np.random.default_rng(0).normal(np.exp(0.2 * speeds[:, None] * AGES), 0.05))
+    fleet = fleet.where((fleet.unit % 2 == 0) | (fleet.time <= 6))
+    model = hsm.models.trajectory_library(threshold=np.exp(3), weights="last")
+    lives = hsm.fit(model, fleet).predict().summary()["rul_q50"]
+    np.testing.assert_allclose(lives[1::2], 15 / speeds[1::2] - 6, rtol=0.2)
+
+
+def test_units_that_are_still_running_lengthen_lives_as_in_kaplan_meier():
+    ends, failed = np.array([8, 9, 10, 11, 12, 16, 17, 18]), np.array([1, 1, 0, 0, 0, 1, 1, 1], bool)
+    fleet = fleet_of(AGES, np.random.default_rng(0).normal(size=(8, 20)))
+    fleet = replace(fleet.where(fleet.time <= ends[fleet.unit]), failed=failed)
+    fit = hsm.fit("trajectory-library", fleet)
+    unblurred = fit.lifetime().remaining_life[0] / stretches(fit.summary()["mean"]["blur"], 4096)
+    assert np.mean(unblurred < 15) == pytest.approx(2 / 8, abs=1e-3)
+
+
+def test_ages_far_from_zero_are_resolved():
+    fit = hsm.fit("trajectory-library", replace(LIBRARY, time=LIBRARY.time + 1e5), threshold=9)
+    left = fit.predict(fleet_of(AGES[:5] + 1e5, 0.75 * AGES[:5])).summary()["rul_q50"].item()
+    assert left == pytest.approx(7, rel=0.1)

@@ -69,3 +69,8 @@ def test_later_readings_change_no_earlier_state(fit):
 def test_what_needs_a_state_space_is_refused(fit, ask, cause):
     with pytest.raises(hsm.HsmError, match=cause):
         ask(fit)
+
+
+def test_reliability_follows_from_the_forecast(fit):
+    mean = hsm.reliability(fit, YOUNG).mean_residual_life
+    np.testing.assert_allclose(mean, fit.predict(YOUNG).summary()["rul_mean"], atol=np.diff(FLEET.time).max())

@@ -41,3 +41,14 @@ def test_a_stray_hit_at_the_start_does_not_cost_the_inverse_gaussian():
 def test_a_time_that_is_not_finite_is_refused():
     with pytest.raises(hsm.DataError, match="time 1 is inf"):
         hsm.hitting_times([1, np.inf])
+
+
+@pytest.mark.parametrize("hit", ["no", np.nan, 2])
+def test_a_hit_is_true_or_false(hit):
+    with pytest.raises(hsm.DataError, match="must be True or False"):
+        hsm.hitting_times([1, 2], [True, hit])
+
+
+def test_hits_without_a_drift_give_no_mean():
+    times = stats.levy.ppf(np.linspace(0.01, 0.5, 50))
+    assert "do not fix its mean" in hsm.hitting_times([*times, *[3] * 200], np.arange(250) < 50).reason
