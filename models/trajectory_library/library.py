@@ -21,7 +21,7 @@ _UNCALIBRATED = (
     "fewer than two training units failed, so the intervals could not be calibrated, and are likely too narrow. Fit "
     "more units that failed, or try --model trend"
 )
-_DISTRUST = 4  # the power of the share of a trajectory's way to failure that its record covers
+_TRUSTED = 1.5  # how far a trajectory is believed, as a multiple of the age at which its record ends
 
 
 class Rule(NamedTuple):
@@ -94,8 +94,8 @@ class Library(Forecaster):
         are_over = np.isnan(lives[allowed]).all()
         allowed &= are_over | ~np.isnan(lives)
         lives, note = np.nan_to_num(lives, nan=self.soon, posinf=np.inf), _TOO_OLD * bool(are_over)
-        covered = np.where(self.failed, 1, self.ends / np.minimum(age + lives, self.ends.max())).clip(1e-9, 1)
-        weights = softmax(np.where(allowed, log_weights + _DISTRUST * np.log(covered), -np.inf))
+        trusted = allowed & (self.failed | (np.minimum(age + lives, self.ends.max()) <= _TRUSTED * self.ends))
+        weights = softmax(np.where(trusted if trusted.sum() > 1 else allowed, log_weights, -np.inf))
         if self.threshold is None and self.can_fail:
             weights = _handed_on(np.where(allowed, weights + 1e-300, 0), self.ends, self.failed)
             note = note or _OPEN_ENDED * bool(weights[~self.failed].sum() > 0.05)
