@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hsm.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hsm import inference, models, report, synthetic
+    from hsm import inference, maintenance, models, report, synthetic
     from hsm.core.distributions import InverseGaussian
     from hsm.core.errors import DataError, HsmError, HsmWarning, ModelError
     from hsm.core.failure import Hazard, Threshold
@@ -60,6 +60,7 @@ __all__ = [
     "learn_threshold",
     "load",
     "log_likelihood",
+    "maintenance",
     "models",
     "read_fleet",
     "reliability",

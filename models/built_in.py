@@ -62,7 +62,8 @@ class BuiltIn:
     """The method and filter to use when the user names neither."""
     extract: Callable[[Fleet, Scales], Fleet] | None = None
     """For a model that is declared on features of the readings: the same units, with those as their sensors."""
-
+    extract_rows: Callable[[Fleet, Scales], Fleet] | None = None
+    """The same with no rows merged, so that each row's features follow from the readings until then alone."""
     guess: Callable[[Scales], Mapping[str, Any]] | None = None
     """Values of some parameters from which to look for the posterior, where the prior's median would lead astray."""
     approximation: str | None = None
@@ -104,6 +105,13 @@ def as_modelled(model: Any, fleet: Fleet) -> Fleet:
     return fleet
 
 
+def row_by_row(model: Any, fleet: Fleet) -> Fleet:
+    """As `as_modelled`, for following a unit as its readings arrive."""
+    if isinstance(model, BuiltIn) and model.extract_rows:
+        return model.extract_rows(fleet, model.scaled_to(fleet).scales or {})
+    return fleet
+
+
 def first_guess(model: Any) -> Mapping[str, Any]:
     """A model's guess at its parameters, but for those whose priors were overridden."""
     if not (isinstance(model, BuiltIn) and model.guess and model.scales):
@@ -114,12 +122,14 @@ def first_guess(model: Any) -> Mapping[str, Any]:
 def written(learned: Any) -> Any:
     """Named tuples of arrays as dicts of lists, for a model's scales."""
     if isinstance(learned, tuple):
-        return {name: written(field) for name, field in learned._asdict().items()}  # type: ignore[attr-defined]
+        return written(learned._asdict())  # type: ignore[attr-defined]
+    if isinstance(learned, Mapping):
+        return {name: written(field) for name, field in learned.items()}
     return np.asarray(learned).tolist()
 
 
 def restored(stored: Any, kind: Any) -> Any:
-    if isinstance(stored, Mapping):
+    if hasattr(kind, "_fields"):
         return kind(**{name: restored(stored[name], hint) for name, hint in get_type_hints(kind).items()})
     return np.asarray(stored) if kind is np.ndarray else stored
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -21,6 +22,7 @@ from hsm.models.process import failure_at, start_of_units, trend_for
 from hsm.models.registration import Sketch, sketch
 
 _DEGREES = 4.0  # of freedom of the readings' Student-t noise
+_SHARE = "run:share"
 _INSTANT = 1e-12  # as a share of the last age seen
 # Knots past the data, as multiples of the last age seen. Nothing informs their slopes, so intervals widen there.
 _FAR_KNOTS, _FAR_BEND_RANGE = np.array([1.5, 3.0, 8.0]), (0.25, 0.7)
@@ -50,6 +52,7 @@ def learned_path(*, threshold: Level = None, condense: int | None = None, **prio
         priors,
         inference=("map", "extended"),
         extract=lambda fleet, scales: condensed(fleet, Run(**scales["run"])),
+        extract_rows=_unmerged,
         guess=lambda scales: {"bends": scales["sketch"]["bends"]},
     )
 
@@ -60,6 +63,11 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
     fleet = condensed(fleet, run)
     trend = trend_for(fleet, options)
     return {"trend": trend._asdict(), "sketch": sketch(series_of(fleet), trend)._asdict(), "run": run._asdict()}
+
+
+def _unmerged(fleet: Fleet, scales: Scales) -> Fleet:
+    """The noise was fitted to merged runs, so each single reading counts for its share of one."""
+    return replace(fleet, inputs={**fleet.inputs, _SHARE: np.full(len(fleet.time), 1 / scales["run"]["length"])})
 
 
 def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> None:
@@ -110,7 +118,7 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
         return {"progress": state["progress"] + gain, "pace": pace, "excursion": excursion, "wear": wear}
 
     def measure(state: State, step: Step) -> dist.Distribution:
-        return dist.StudentT(_DEGREES, state["wear"], noise)
+        return dist.StudentT(_DEGREES, state["wear"], noise / step.inputs.get(_SHARE, 1) ** 0.5)
 
     state_space(
         fleet, start, advance, measure, traits=traits, fails=failure_at(options["threshold"], trend), exact=True

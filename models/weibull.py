@@ -26,7 +26,16 @@ def weibull(**priors: Prior) -> BuiltIn:
     Args:
         **priors: By name, a distribution to use as a parameter's prior, or a number to fix it at.
     """
-    return BuiltIn("weibull", _measure_scales, _declare, {}, priors, extract=_last_rows, approximation=_APPROXIMATION)
+    return BuiltIn(
+        "weibull",
+        _measure_scales,
+        _declare,
+        {},
+        priors,
+        extract=_last_rows,
+        extract_rows=_emptied,
+        approximation=_APPROXIMATION,
+    )
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:
@@ -34,8 +43,11 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
 
 
 def _last_rows(fleet: Fleet, scales: Scales) -> Fleet:
-    last = fleet.where(is_last(fleet.unit))
-    return replace(last, values=np.full((len(last), 1), np.nan), sensors=("unread",))
+    return _emptied(fleet.where(is_last(fleet.unit)), scales)
+
+
+def _emptied(fleet: Fleet, scales: Scales) -> Fleet:
+    return replace(fleet, values=np.full((len(fleet.time), 1), np.nan), sensors=("unread",))
 
 
 def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> None:

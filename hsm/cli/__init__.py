@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import typer
 
-from hsm.cli import backtest, demo, fit, predict, report, simulate
+from hsm.cli import backtest, decide, demo, fit, policy, predict, report, simulate
 from hsm.cli.messages import say, show_warning
 from hsm.core.errors import HsmError, HsmWarning
 
@@ -21,7 +21,16 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (demo.demo, fit.fit, predict.predict, report.report, backtest.backtest, simulate.simulate):
+for _command in (
+    demo.demo,
+    fit.fit,
+    predict.predict,
+    report.report,
+    backtest.backtest,
+    policy.policy,
+    decide.decide,
+    simulate.simulate,
+):
     _app.command()(_command)
 
 

@@ -57,9 +57,13 @@ def tell_fit(fit: Fit) -> None:
         say(f"note: {approximation}")
 
 
-def tell_forecast(fit: Fit, forecast: Forecast) -> None:
+def tell_warnings(fit: Fit) -> None:
     for warning in fit.warnings:
         say(f"warning: in this fit, {warning}")
+
+
+def tell_forecast(fit: Fit, forecast: Forecast) -> None:
+    tell_warnings(fit)
     if beyond := (forecast.summary()["p_beyond_horizon"] > 0.05).sum():
         say(
             f"note: {beyond} of {len(forecast.units)} units may outlive the horizon of {forecast.horizon:g}, so a "

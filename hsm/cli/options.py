@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hsm.core.program import Model
 
 Data = Annotated[Path, Argument(help="A table of readings, a row each.")]
+FitFile = Annotated[Path, Argument(help="A file from `hsm fit`.")]
 Unit = Annotated[str | None, Option(help="The column of unit names.")]
 Time = Annotated[str | None, Option(help="The column of ages or dates.")]
 Value = Annotated[list[str] | None, Option(help="A column of readings. Repeat it for several sensors.")]
@@ -51,6 +52,9 @@ Setting = Annotated[
 Method = Annotated[str | None, Option(help="nuts, pmmh, smc, map or em. By default, the best for the model.")]
 Filter = Annotated[str | None, Option(help="kalman, grid, particle, extended, probit or latent. By default, the best.")]
 Horizon = Annotated[float | None, Option(help="How far ahead to look. By default, long enough for the fleet.")]
+ReplaceCost = Annotated[float | None, Option(help="What a planned replacement costs.")]
+FailureCost = Annotated[float | None, Option(help="What a failure costs on top of that.")]
+PolicyFile = Annotated[Path | None, Option(help="A file from `hsm policy`. By default, optimal-stopping is trained.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 TableOut = Annotated[Path | None, Option(help="The CSV file to write, instead of standard output.")]
 
@@ -155,6 +159,28 @@ def model_from(text: str, others: Mapping[str, Any] = {}, /, **options: Any) -> 
     if not callable(names.get(function)):
         raise ModelError(f"{file} has no function {function!r}")
     return names[function]
+
+
+def costs(replace: float | None, failure: float | None) -> hsm.maintenance.Costs:
+    if replace is None:
+        raise DataError("--replace-cost is missing: give what a planned replacement costs")
+    if failure is None:
+        raise DataError("--failure-cost is missing: give what a failure costs on top of the replacement")
+    return hsm.maintenance.Costs(replace, failure)
+
+
+def policy(path: Path | None, fit: hsm.Fit | None, costs: hsm.maintenance.Costs) -> hsm.maintenance.Policy | None:
+    """The policy in a file, which is checked against the fit if it is known yet."""
+    from hsm.maintenance.decisions import check_policy
+
+    loaded = None if path is None else hsm.maintenance.load_policy(path)
+    if loaded and fit:
+        check_policy(None, fit, costs)
+        try:
+            check_policy(loaded, fit, costs)
+        except ModelError as error:
+            raise ModelError(f"{path}: {error}") from error
+    return loaded
 
 
 def load(path: Path, model: str | None, threshold: float | None) -> hsm.Fit:

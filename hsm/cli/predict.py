@@ -11,7 +11,7 @@ from hsm.core.errors import DataError
 
 
 def predict(
-    fit: Annotated[Path, Argument(help="A file from `hsm fit`.")],
+    fit: options.FitFile,
     data: Annotated[Path | None, Argument(help="The units to forecast. By default, those that were fitted.")] = None,
     out: options.TableOut = None,
     horizon: options.Horizon = None,

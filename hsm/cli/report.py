@@ -21,6 +21,9 @@ def report(
     threshold: options.Threshold = None,
     horizon: options.Horizon = None,
     refit: Annotated[bool, Option(help="In a comparison, fit again without each unit that sways a fit.")] = True,
+    replace_cost: options.ReplaceCost = None,
+    failure_cost: options.FailureCost = None,
+    policy: options.PolicyFile = None,
     unit: options.Unit = None,
     time: options.Time = None,
     value: options.Value = None,
@@ -30,11 +33,12 @@ def report(
     dayfirst: options.DayFirst = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Write one HTML file: units by urgency, whether to trust the fit, and its diagnostics."""
+    """Write one HTML file: units by urgency, whether to trust the fit, and its diagnostics; with costs, decisions."""
     from hsm.files.fits import read_fit
     from hsm.models.catalogue import MODELS
 
-    options.check_output(out, data, *fits)
+    options.check_output(out, data, policy, *fits)
+    costs = None if replace_cost is failure_cost is policy is None else options.costs(replace_cost, failure_cost)
     own = [path for path in fits if "options" not in read_fit(path).model]  # a user's function may be named `wiener`
     models = [text for text in model or [] if text not in MODELS]
     if len(models) not in (0, len(own)) and not (len(models) == 1 and own):
@@ -45,5 +49,8 @@ def report(
     named = {path.stem if distinct else str(path): fit for path, fit in loaded.items()}
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
     fleet = options.read(data, loaded[fits[0]], decimal=decimal, dayfirst=dayfirst, **columns) if data else None
-    hsm.report.write_report(named, out, fleet=fleet, horizon=horizon, refit=refit, seed=seed, progress=True)
+    chosen = costs and options.policy(policy, loaded[fits[0]] if len(loaded) == 1 else None, costs)
+    hsm.report.write_report(
+        named, out, fleet=fleet, horizon=horizon, refit=refit, costs=costs, policy=chosen, seed=seed, progress=True
+    )
     say(f"Wrote {out}")

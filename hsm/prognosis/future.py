@@ -41,9 +41,29 @@ class Path(NamedTuple):
     """The step in which a threshold was reached, at an infinite time if none has been."""
     bridge: Bridge
 
+    @classmethod
+    def begun(cls, declaration: Declaration, state: State, age: Any, stream: Stream) -> Path:
+        failure = jnp.where((declaration.failure.margins(state, age) <= 0).any(), age, jnp.inf)
+        budget, one = -jnp.log(stream.uniform()), jnp.ones(())
+        return cls(
+            state, budget, failure, Step(jnp.inf * one, one, {}, {}), Bridge(one, -one, 0 * one, 0 * one, 0 * one)
+        )
+
     @property
     def running(self) -> Any:
         return (self.failure == np.inf) & (self.reached.time == np.inf)
+
+    def moved(self, declaration: Declaration, step: Step, stream: Stream) -> Path:
+        """One step later, or as it is if it has failed."""
+        moved = declaration.move(self.state, step, stream)
+        share, budget = declaration.failure.spend(self.state, moved.result, step, self.budget)
+        broken = jnp.array([jnp.isnan(leaf).any() for leaf in (budget, *moved.result.values())]).any()
+        failure = jnp.where(broken, jnp.nan, step.time - (1 - share) * step.dt)
+        later = self._replace(state=moved.result, budget=budget, failure=failure)
+        if declaration.failure.thresholds:
+            reached, bridge = first_reached(declaration, self.state, moved, step, stream)
+            later = later._replace(reached=Step(jnp.where(reached, step.time, jnp.inf), step.dt, {}, {}), bridge=bridge)
+        return select(self.running, later, self)
 
 
 def remaining_lives(program: Program, present: Present, blocks: Iterable[Step], key: Key) -> np.ndarray:
@@ -53,7 +73,7 @@ def remaining_lives(program: Program, present: Present, blocks: Iterable[Step], 
         if not paths.running.any():
             break
         paths = _advance(program, present, paths, steps, key, index)
-    return _ages_at_failure(paths, key).ravel() - present.age
+    return ages_at_failure(paths, key).ravel() - present.age
 
 
 def trajectories(program: Program, present: Present, blocks: Iterable[Step], key: Key) -> Iterator[tuple[Step, Values]]:
@@ -86,11 +106,7 @@ def _step_keys(key: Key, block: jax.Array, steps: Step) -> Key:
 @compiled
 def _begin(program: Program, present: Present, key: Key) -> Path:
     def begin(declaration: Declaration, traits: Values, lane: jax.Array, state: State) -> Path:
-        failure = jnp.where((declaration.failure.margins(state, present.age) <= 0).any(), present.age, jnp.inf)
-        budget, one = -jnp.log(Stream(fold(key, 0), lane).uniform()), jnp.ones(())
-        return Path(
-            state, budget, failure, Step(jnp.inf * one, one, {}, {}), Bridge(one, -one, 0 * one, 0 * one, 0 * one)
-        )
+        return Path.begun(declaration, state, present.age, Stream(fold(key, 0), lane))
 
     return each_path(program, present, begin, present.states)
 
@@ -98,16 +114,7 @@ def _begin(program: Program, present: Present, key: Key) -> Path:
 @compiled
 def _advance(program: Program, present: Present, paths: Path, steps: Step, key: Key, block: jax.Array) -> Path:
     def advance(declaration: Declaration, traits: Values, lane: jax.Array, path: Path, keyed: Any) -> tuple[Path, None]:
-        step, stream = keyed[0]._replace(traits=traits), Stream(keyed[1], lane)
-        moved = declaration.move(path.state, step, stream)
-        share, budget = declaration.failure.spend(path.state, moved.result, step, path.budget)
-        broken = jnp.array([jnp.isnan(leaf).any() for leaf in (budget, *moved.result.values())]).any()
-        failure = jnp.where(broken, jnp.nan, step.time - (1 - share) * step.dt)
-        later = path._replace(state=moved.result, budget=budget, failure=failure)
-        if declaration.failure.thresholds:
-            reached, bridge = first_reached(declaration, path.state, moved, step, stream)
-            later = later._replace(reached=Step(jnp.where(reached, step.time, jnp.inf), step.dt, {}, {}), bridge=bridge)
-        return select(path.running, later, path), None
+        return path.moved(declaration, keyed[0]._replace(traits=traits), Stream(keyed[1], lane)), None
 
     def through(declaration: Declaration, traits: Values, lane: jax.Array, path: Path) -> Path:
         one = functools.partial(advance, declaration, traits, lane)
@@ -117,7 +124,7 @@ def _advance(program: Program, present: Present, paths: Path, steps: Step, key: 
 
 
 @compiled
-def _ages_at_failure(paths: Path, key: Key) -> jax.Array:
+def ages_at_failure(paths: Path, key: Key) -> jax.Array:
     bridges = jax.tree.map(jnp.ravel, paths.bridge)
     shares = jax.vmap(share_of_step)(bridges, fold(fold(key, 2), jnp.arange(paths.failure.size)))
     passage = paths.reached.time - (1 - shares.reshape(paths.failure.shape)) * paths.reached.dt

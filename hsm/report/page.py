@@ -5,23 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 
-import jinja2
 import numpy as np
 
-import hsm
-from hsm.core.arviz_versions import how_to_read_ranks
 from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet
-from hsm.files.atomic import check_writable, replacing
+from hsm.files.atomic import check_writable
+from hsm.maintenance import Costs, Policy
+from hsm.maintenance.costs import checked_costs
+from hsm.maintenance.decisions import check_policy, default_policy
 from hsm.prognosis.beliefs import conformed
 from hsm.prognosis.comparison import by_name, compare
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.forecast import check_request
 from hsm.prognosis.progress import progress_bar
-from hsm.report import wording
 from hsm.report.contest import Contest
 from hsm.report.diagnostics import Diagnostics
 from hsm.report.outlook import Outlook
+from hsm.report.plan import Plan
+from hsm.report.rendering import write_page
 from hsm.report.units import Units
 
 _MOST_UNITS = 24
@@ -35,6 +36,8 @@ def write_report(
     fleet: Fleet | None = None,
     horizon: float | None = None,
     refit: bool = True,
+    costs: Costs | None = None,
+    policy: Policy | None = None,
     seed: int = 0,
     progress: bool | None = None,
 ) -> None:
@@ -47,25 +50,31 @@ def write_report(
         fleet: The units to show; by default those that were fitted.
         horizon: As for `Fit.predict`. For a model without a failure rule, how far the fans reach.
         refit: As for `hsm.compare`.
+        costs: If given, the report has each unit's decision too.
+        policy: As for `hsm.maintenance.decide`. With several fits, it must be for the best.
         seed: The same seed gives the same report.
         progress: As for `hsm.fit`.
     """
     named = _checked(fits, fleet, horizon)
     check_writable(path)
+    if costs is not None or policy is not None:
+        costs = checked_costs(costs)
     comparison = compare(named, refit=refit, seed=seed, progress=progress) if len(named) > 1 else None
     if comparison:
         named = {name: named[name] for name in comparison.table.index}
     best = next(iter(named.values()))
+    if costs:
+        check_policy(policy, best, costs)
+        policy = policy or default_policy(best, costs, seed, progress)
     with progress_bar(progress) as report:
         report("forecasting for the report", 0, None)
         outlook = Outlook.of(best, fleet, horizon, seed, _MOST_UNITS)
         contest = comparison and Contest.of(comparison, named, outlook, fleet, horizon, seed)
+        plan = Plan.of(best, fleet, outlook, costs, policy, seed) if costs and policy else None
         report("drawing the report", 0, None)
         most = int(np.clip(_MOST_PARAMETERS_IN_ALL // len(named), 2, _MOST_PARAMETERS))
         diagnostics = {name: Diagnostics.of(fit, most) for name, fit in named.items()}
-        page = _template().render(best=best, contest=contest, units=Units.of(outlook), fits=diagnostics)
-    with replacing(path) as draft:
-        draft.write_text(page.lstrip(), encoding="utf-8", errors="replace")
+        write_page(path, "page.html", best=best, contest=contest, plan=plan, units=Units.of(outlook), fits=diagnostics)
 
 
 def _checked(
@@ -83,12 +92,3 @@ def _checked(
         if fleet is not None:
             conformed(fleet, fit.fleet)
     return {str(name): fit for name, fit in by_name(given).items()}  # type: ignore[arg-type]
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("hsm.report"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    for phrase in (wording.counted, wording.listed, wording.number, wording.percent, wording.sentence):
-        environment.filters[phrase.__name__] = phrase
-    return environment.get_template("page.html", globals={"version": hsm.__version__, "ranks": how_to_read_ranks})

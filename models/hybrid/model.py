@@ -78,6 +78,7 @@ def hybrid(
         priors,
         inference=("em", None),
         extract=lambda fleet, scales: restored(scales["reduction"], Reduction).applied(fleet),
+        extract_rows=lambda fleet, scales: restored(scales["reduction"], Reduction)._replace(run=1).applied(fleet),
         guess=_blank_map,
         approximation=_APPROXIMATION,
         solve=_solve,

@@ -53,17 +53,30 @@ class Projection(NamedTuple):
 
     def of_rows(self, departures: np.ndarray) -> np.ndarray:
         """Each row's features, or NaN if it has no reading."""
-        values, seen = np.full((len(departures), self.weights.shape[1]), np.nan), ~np.isnan(departures)
-        patterns, pattern = np.unique(seen, axis=0, return_inverse=True)
-        for index, known in enumerate(patterns):
-            if known.any():
-                rows = pattern.ravel() == index
-                values[rows] = (departures[rows] - self.centre)[:, known] @ self._slopes(known) @ self.weights
+        values = np.full((len(departures), self.weights.shape[1]), np.nan)
+        for rows, known in _patterns(departures):
+            values[rows] = (departures[rows] - self.centre)[:, known] @ self._slopes(known) @ self.weights
         return values
+
+    def variances_of_rows(self, unit: np.ndarray, departures: np.ndarray) -> np.ndarray:
+        """The error from silent sensors counts once more with each of a unit's rows that repeats it."""
+        variances = np.ones((len(departures), self.weights.shape[1]))
+        for rows, known in _patterns(departures):
+            slopes, repeats = self._slopes(known), 1 + np.arange(len(rows)) - np.searchsorted(unit[rows], unit[rows])
+            guessed = _variances(self.weights, self.covariance - self.covariance[:, known] @ slopes)
+            variances[rows] = _variances(slopes @ self.weights, self.noise[np.ix_(known, known)])
+            variances[rows] += np.outer(repeats, guessed.clip(0))
+        return variances
 
     def _slopes(self, known: np.ndarray) -> np.ndarray:
         """Of all the sensors in those that are `known`."""
         return np.linalg.solve(self.covariance[np.ix_(known, known)], self.covariance[known])
+
+
+def _patterns(departures: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The rows in which the same sensors were read, each with those sensors."""
+    patterns, pattern = np.unique(~np.isnan(departures), axis=0, return_inverse=True)
+    return [(np.flatnonzero(pattern.ravel() == index), known) for index, known in enumerate(patterns) if known.any()]
 
 
 def learn_projection(fleet: Fleet, departures: np.ndarray, blocks: Blocks, most: int) -> Projection:

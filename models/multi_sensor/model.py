@@ -19,6 +19,7 @@ from hsm.models.built_in import BuiltIn, Options, Priors, Scales, require_counts
 from hsm.models.multi_sensor.blocks import Blocks
 from hsm.models.multi_sensor.courses import BEND, LOG_LIFE
 from hsm.models.multi_sensor.curve import health
+from hsm.models.multi_sensor.features import Features
 from hsm.models.multi_sensor.learning import Learned, learn
 
 _OVERDUE = "overdue"
@@ -40,7 +41,14 @@ def multi_sensor(*, dimensions: int | None = None, modes: int | None = None) -> 
     options = {"dimensions": dimensions, "modes": modes}
     require_counts(**options)
     return BuiltIn(
-        "multi-sensor", _measure_scales, _declare, options, {}, extract=_extract, approximation=_APPROXIMATION
+        "multi-sensor",
+        _measure_scales,
+        _declare,
+        options,
+        {},
+        extract=_extract,
+        extract_rows=_extract_rows,
+        approximation=_APPROXIMATION,
     )
 
 
@@ -53,27 +61,41 @@ def _feature_names(learned: Learned) -> list[str]:
 
 
 def _extract(fleet: Fleet, scales: Scales) -> Fleet:
-    """A row for each block of readings.
-
-    Beside the features there is a sensor `overdue`, which always reads 0. Through it the filter learns that a unit's
-    life is no shorter than its age, and no longer once it has failed.
-    """
+    """A row for each block of readings."""
     learned: Learned = restored(scales, Learned)
-    names, departures = _feature_names(learned), learned.baseline.departures(fleet)
+    departures = learned.baseline.departures(fleet)
     blocks = Blocks.of(fleet, departures)
     values, variances = learned.projection.features(blocks, departures)
     kept = blocks.stop_row > blocks.first_row
-    last = blocks.stop_row[kept] - 1
-    unit = fleet.unit[last]
-    about = {f"block:{name}": column for name, column in zip(names, variances[kept].T, strict=True)} | {
-        "block:lag": (blocks.end - blocks.middle)[kept],
+    features = Features(values[kept], variances[kept])
+    return _of_features(fleet, learned, blocks.stop_row[kept] - 1, features, (blocks.end - blocks.middle)[kept])
+
+
+def _extract_rows(fleet: Fleet, scales: Scales) -> Fleet:
+    learned: Learned = restored(scales, Learned)
+    departures, rows = learned.baseline.departures(fleet), np.arange(len(fleet.time))
+    features = Features(
+        learned.projection.of_rows(departures), learned.projection.variances_of_rows(fleet.unit, departures)
+    )
+    return _of_features(fleet, learned, rows, features, np.zeros(len(rows)))
+
+
+def _of_features(fleet: Fleet, learned: Learned, last: np.ndarray, features: Features, lag: np.ndarray) -> Fleet:
+    """The features, dated by their `last` rows, which are `lag` later than their mean times.
+
+    Beside them there is a sensor `overdue`, which always reads 0. Through it the filter learns that a unit's life is
+    no shorter than its age, and no longer once it has failed.
+    """
+    names, unit = _feature_names(learned), fleet.unit[last]
+    about = {f"block:{name}": column for name, column in zip(names, features.variances.T, strict=True)} | {
+        "block:lag": lag,
         "block:failed": 1.0 * (fleet.failed[unit] & is_last(unit)),
     }
     return replace(
         fleet,
         unit=unit,
         time=fleet.time[last],
-        values=np.column_stack([values[kept], np.zeros(len(last))]),
+        values=np.column_stack([features.values, np.zeros(len(last))]),
         sensors=(*names, _OVERDUE),
         inputs={name: column[last] for name, column in fleet.inputs.items()} | about,
     )
