@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= $(VENV)-peers
 WORKERS ?= 2
-BENCHMARKS ?= particle_filter effective_draws demo_cost
+BENCHMARKS ?= particle_filter effective_draws demo_cost agents
 # The quick tests are those that lean most on the versions of JAX, BlackJAX and ArviZ.
 QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.py tests/report/test_plots.py
 
@@ -44,7 +44,7 @@ bench: install $(PEERS)/.installed
 
 # HSM_DATA names the folder of the public data.
 accuracy: install
-	@status=0; for name in fleets engines; do $(BIN)/python tests/benchmarks/$$name.py || status=1; done; exit $$status
+	@status=0; for name in fleets engines policies; do $(BIN)/python tests/benchmarks/$$name.py || status=1; done; exit $$status
 
 calibrate: install
 	$(BIN)/python tests/calibration/run.py

@@ -22,10 +22,10 @@ TABLE_8 = (
 TABLE_13 = [0.92, 1.42, 1.4, 1.21, 1.89, 2.41, 3.35, 3.48, 4.07, 3.83]
 
 
-def costs_over_ideal(fit, test, failure_costs=(100, 500, 1000), policies=POLICIES, simulated=None, seed=0):
+def costs_over_ideal(fit, history, test, failure_costs=(100, 500, 1000), policies=POLICIES, simulated=None, seed=0):
     """A column for each cost of a failure. The row `best` is the policy that was cheapest in training."""
     inspector = Inspector(fit, seed=seed)
-    past, unseen = inspector.recorded(fit.fleet) + inspector.simulated(simulated), inspector.recorded(test)
+    past, unseen = inspector.recorded(history) + inspector.simulated(simulated), inspector.recorded(test)
     columns = {}
     for cost in failure_costs:
         ideal, *others = trained = [train(name, past, Costs(100, cost), seed=seed) for name in policies]
@@ -36,15 +36,17 @@ def costs_over_ideal(fit, test, failure_costs=(100, 500, 1000), policies=POLICIE
 
 
 def simulation(seed, units=150, tests=50):
-    """A fit to some simulated units, and others."""
+    """A fit to the first 40 of some simulated units, those units, and others."""
     past, test = hsm.synthetic.faulty_wear(units, seed=2 * seed), hsm.synthetic.faulty_wear(tests, seed=2 * seed + 1)
-    return hsm.fit(hsm.models.hybrid(acceleration=0.0, ageing=0.0), past.fleet, seed=seed), test.fleet
+    fit = hsm.fit(hsm.models.hybrid(acceleration=0.0, ageing=0.0), past.fleet.where(past.fleet.unit < 40), seed=seed)
+    return fit, past.fleet, test.fleet
 
 
 def split(fleet, seed):
-    """A fit to 80 engines, and the other 20."""
+    """A fit to 80 engines, those engines, and the other 20."""
     names = np.random.default_rng(seed).permutation(fleet.units)
-    return hsm.fit("multi-sensor", fleet.select(names[:80]), seed=seed), fleet.select(names[80:])
+    fit = hsm.fit("multi-sensor", fleet.select(names[:80]), seed=seed)
+    return fit, fit.fleet, fleet.select(names[80:])
 
 
 def in_threes(fleet):
@@ -56,10 +58,12 @@ def in_threes(fleet):
     return hsm.Fleet.from_frame(means, value=fleet.sensors, inputs=[*fleet.inputs], run_to_failure=True)
 
 
-def warnings(fit, test, agents=50, late_costs=(1, 2, 4), simulated=None, picture="skordilis_2019_chapter_6.png"):
+def warnings(
+    fit, history, test, agents=50, late_costs=(1, 2, 4), simulated=None, picture="skordilis_2019_chapter_6.png"
+):
     """The median and sd of the estimates in the last ten steps, by how much more a late warning costs than an early."""
     inspector = Inspector(fit, reach=agents)
-    past, unseen = inspector.recorded(fit.fleet) + inspector.simulated(simulated), inspector.recorded(test)
+    past, unseen = inspector.recorded(history) + inspector.simulated(simulated), inspector.recorded(test)
     found = {cost: train_warnings(past, agents, late_cost=cost).estimates(unseen) for cost in late_costs}
     table = pd.concat(found, names=["late cost"]).groupby(["late cost", "remaining_life"])["estimate"]
     medians = table.median().unstack(0).loc[:agents]
@@ -73,10 +77,11 @@ def main(path=None):
     if path:
         engines = hsm.read_fleet(path, run_to_failure=True)
         costs, paper = costs_over_ideal(*split(engines, 0)), TABLE_8
-        estimates = warnings(*split(in_threes(engines), 0)).assign(paper=TABLE_13)
+        estimates = warnings(*split(in_threes(engines), 0))
+        estimates["paper's sd", 1] = TABLE_13
     else:
-        fit, test = simulation(0)
-        costs, paper, estimates = costs_over_ideal(fit, test), TABLE_7, warnings(fit, test, agents=20)
+        fleets = simulation(0)
+        costs, paper, estimates = costs_over_ideal(*fleets), TABLE_7, warnings(*fleets, agents=20)
     both = pd.concat({"ours": costs, "paper": paper}, axis=1).to_string(float_format="{:.3f}".format, na_rep="")
     print(f"Cost over the ideal policy's, by the cost of a failure:\n{both}\n")
     print(f"Remaining life as the warning agents have it:\n{estimates.round(2)}")
