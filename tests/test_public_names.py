@@ -9,7 +9,7 @@ PUBLIC = {
         Backtest Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step
         Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate
         state_space HittingTimes LearnedLevel Reliability Tracking gamma_risk hitting_times learn_threshold reliability
-        synthetic track
+        synthetic track maintenance
     """,
     "hsm.models": """
         LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor weibull wiener DriftSystem
@@ -18,7 +18,11 @@ PUBLIC = {
     "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter ProbitKalmanFilter marginalised",
     "hsm.report": """
         plot_backtest plot_comparison plot_risk plot_unit write_report plot_burndown plot_fan plot_likelihood_profile
-        plot_parameter_history
+        plot_parameter_history plot_costs plot_trade_off write_policy_report
+    """,
+    "hsm.maintenance": """
+        POLICIES Costs Inspector Lifetimes Policy Study WarningAgents compare_policies decide evaluate load_policy
+        load_warnings train train_warnings
     """,
     "hsm.synthetic": "Simulated creep faulty_wear hazard_wear oil random_damage sigmoid_wear",
 }

@@ -55,13 +55,15 @@ def main(units=80, tests=300, picture="skordilis_2019_chapter_4.png"):
     return estimates, lives
 
 
-def policies(units=5000):
+def policies(units=5000, picture="skordilis_2019_chapter_4_policies.png"):
     """At the true parameters. The policies are trained on so many units, and scored on as many others."""
     past, test = (hsm.synthetic.hazard_wear(units, seed=seed).fleet for seed in (2, 3))
     inspector = Inspector(hsm.assume(MODEL, past.select(past.units[:80]), TRUTH, filter="kalman"))
     past, test, names = inspector.recorded(past), inspector.recorded(test), ["optimal-stopping", *TABLE_4]
     tables = {cost: evaluate([train(name, past, Costs(100, cost)) for name in names], test) for cost in TABLE_4["age"]}
     found = pd.concat(tables, names=["failure cost"]).assign(paper=pd.DataFrame(TABLE_4).stack())
+    lives = found.reset_index().pivot(index="failure cost", columns="policy", values="mean_life")
+    lives.plot(logx=True, marker="o", ylabel="mean time run").figure.savefig(picture)
     shown = found[["paper", "cost_rate", "failure_share", "mean_life"]].to_string(
         float_format="{:.4f}".format, na_rep=""
     )

@@ -75,7 +75,7 @@ def policy(
     say(f"Wrote costs.csv, report.html and {len(saved)} policy file{'s' * (len(saved) != 1)} in {out}")
 
 
-def _whole_lives(path: Path, fitted: hsm.Fit, run_to_failure: bool | None, columns: dict[str, Any]) -> hsm.Fleet:
+def _whole_lives(path: Path, fitted: "hsm.Fit", run_to_failure: bool | None, columns: dict[str, Any]) -> "hsm.Fleet":
     fleet = options.read(path, fitted, run_to_failure=bool(run_to_failure), **columns)
     if run_to_failure is None and fitted.fleet.failed.all() and not fleet.failed.any():
         say(f"note: every unit of {path} counts as failed, like every fitted one, unless --no-run-to-failure")

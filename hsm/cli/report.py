@@ -49,7 +49,7 @@ def report(
     named = {path.stem if distinct else str(path): fit for path, fit in loaded.items()}
     columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
     fleet = options.read(data, loaded[fits[0]], decimal=decimal, dayfirst=dayfirst, **columns) if data else None
-    chosen = costs and options.policy(policy, loaded[fits[0]] if len(loaded) == 1 else None, costs)
+    chosen = options.policy(policy, loaded[fits[0]] if len(loaded) == 1 else None, costs) if costs else None
     hsm.report.write_report(
         named, out, fleet=fleet, horizon=horizon, refit=refit, costs=costs, policy=chosen, seed=seed, progress=True
     )

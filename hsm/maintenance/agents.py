@@ -99,7 +99,7 @@ def _forward(design: Design, weights: dict[str, jax.Array], windows: jax.Array) 
     network = design.network(jax.random.key(0))
     for path, param in nnx.to_flat_state(nnx.state(network, nnx.Param)):
         param[...] = weights["/".join(map(str, path))]
-    return network(windows)  # type: ignore[operator]
+    return network(windows)
 
 
 _outputs = compiled(_forward)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,11 +68,8 @@ class Lifetimes:
     def __add__(self, other: Lifetimes) -> Lifetimes:
         self.origin.require(other.origin, "the first lives were")
         later = replace(other.seen, unit=other.seen.unit + len(self))
-        seen = replace(
-            self.seen, **{name: np.concatenate([getattr(self.seen, name), getattr(later, name)]) for name in ARRAYS}
-        )
         return replace(
-            self, seen=seen, **{name: np.append(getattr(self, name), getattr(other, name)) for name in _PER_LIFE}
+            self, seen=replace(self.seen, **_joined(self.seen, later, ARRAYS)), **_joined(self, other, _PER_LIFE)
         )
 
     def where(self, keep: np.ndarray) -> Lifetimes:
@@ -116,3 +113,7 @@ class Lifetimes:
         savings = costs.failure * (old.failures - new.failures) - self.cost_rate(old, costs) * (old.time - new.time)
         shares = self.weight / self.weight.sum()
         return bool(shares @ savings > _SURE * np.linalg.norm(shares * (savings - shares @ savings)))
+
+
+def _joined(first: object, second: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}

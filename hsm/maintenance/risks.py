@@ -42,7 +42,7 @@ class _Ahead(NamedTuple):
         outline, edges = program.outline, np.append(0, cadence.offsets)
         longest = np.inf if outline.exact and outline.max_step is None else Pace.of(program).shortest
         pieces = np.maximum(np.ceil(np.diff(edges) / longest - 1e-6), 1).astype(int)
-        times = np.concatenate([np.linspace(*edges[k : k + 2], count + 1)[1:] for k, count in enumerate(pieces)])
+        times = np.concatenate([np.linspace(edges[k], edges[k + 1], count + 1)[1:] for k, count in enumerate(pieces)])
         next_, near = np.searchsorted(times, np.array([1, _NEAR]) * cadence.gaps[-1] * (1 - 1e-9)).clip(
             max=len(times) - 1
         )
@@ -120,7 +120,7 @@ def _outlook(follower: Follower, ahead: _Ahead, lanes: Lanes, row: Rows) -> tupl
             states[_spread(weights, _DRAWS, keys[2])],
         )
 
-    def risk(total: jax.Array, failed: jax.Array) -> jax.Array:
+    def risk(total: Any, failed: jax.Array) -> jax.Array:
         running = total - failed[0]
         return jnp.where(running <= 1e-9 * total, 1, (failed[1:] - failed[0]) / running).clip(0, 1)
 

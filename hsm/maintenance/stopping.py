@@ -76,11 +76,8 @@ def optimal_stopping(lives: Lifetimes, costs: Costs, rng: np.random.Generator) -
         return step
     halves = [_improved(blank, lives.where(half), basis[half[lives.seen.unit]], costs) for half in (~is_odd, is_odd)]
     unmet = np.where(is_odd[lives.seen.unit], *(half.stops(lives.seen, basis) for half in halves))
-    if lives.surely_saves(
-        *(lives.outcome(stops, steadied=True) for stops in (unmet, replaces(step, lives.seen))), costs
-    ):
-        return _improved(blank, lives, basis, costs)
-    return step
+    new, old = (lives.outcome(stops, steadied=True) for stops in (unmet, replaces(step, lives.seen)))
+    return _improved(blank, lives, basis, costs) if lives.surely_saves(new, old, costs) else step
 
 
 def _improved(rule: LookAhead, lives: Lifetimes, basis: np.ndarray, costs: Costs) -> LookAhead:

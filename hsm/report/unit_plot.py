@@ -131,8 +131,19 @@ def _view(known: np.ndarray, fan: np.ndarray, thresholds: Sequence[np.ndarray]) 
 def _draw_modes(axes: Axes, course: Course, mode: str, levels: Sequence[int]) -> None:
     shares = probabilities(pd.concat([course.past, course.future]), mode, levels)
     layers = axes.stackplot(shares.index, shares.to_numpy().T, colors=style.shades(len(levels)), linewidth=0)
-    options = {"fontsize": style.TEXT_SIZE - 1, "handlelength": 0.9, "handletextpad": 0.4, "columnspacing": 0.9}
-    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1, "frameon": False}
+    options: dict[str, Any] = {
+        "fontsize": style.TEXT_SIZE - 1,
+        "handlelength": 0.9,
+        "handletextpad": 0.4,
+        "columnspacing": 0.9,
+    }
+    above: dict[str, Any] = {
+        "loc": "lower right",
+        "bbox_to_anchor": (1, 1),
+        "borderaxespad": 0,
+        "borderpad": 0.1,
+        "frameon": False,
+    }
     axes.legend(layers, map(str, levels), ncols=len(levels), labelcolor=style.INK, **options, **above)
     style.as_probability(axes)
     style.name_axes(axes, y=mode, longest=10)

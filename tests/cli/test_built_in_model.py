@@ -158,3 +158,41 @@ def test_predict_names_the_column_that_the_fit_expects(refusal, fit, table, tmp_
 def test_a_truncated_fit_is_refused(refusal, fit, tmp_path):
     (tmp_path / "half.nc").write_bytes(fit.read_bytes()[: fit.stat().st_size // 2])
     assert "half.nc: not a fit file, or one that was cut short" in refusal("predict", tmp_path / "half.nc")
+
+
+COSTS = ("--replace-cost", 100, "--failure-cost", 500)
+
+
+@pytest.fixture(scope="module")
+def policies(run, fit, data):
+    chosen = ("--policies", "ideal,corrective,age,risk-limit", "--simulated", 64)
+    return run("policy", fit, data, *COSTS, *chosen, "--out", data.with_name("policies")), data.with_name("policies")
+
+
+def test_policy_writes_its_table_report_and_policies(policies):
+    outcome, folder = policies
+    table = pd.read_csv(folder / "costs.csv")
+    pd.testing.assert_frame_equal(table, outcome.table)
+    assert table.columns[:4].tolist() == ["policy", "cost_rate", "failure_share", "mean_life"]
+    assert table.sort_values("cost_rate")["policy"].tolist() == ["ideal", "risk-limit", "age", "corrective"]
+    assert {path.stem for path in folder.glob("*.json")} == {"corrective", "age", "risk-limit"}
+    for text in (outcome.err, (folder / "report.html").read_text()):
+        assert "64 other simulated lives" in text
+
+
+def test_decide_and_the_report_agree_on_who_is_replaced(run, fit, table, policies, tmp_path):
+    table.assign(gap=table["gap"] + 11.5 * (table["pump"] == 2)).to_csv(now := tmp_path / "now.csv", index=False)
+    policy = ("--policy", policies[1] / "risk-limit.json")
+    decisions = run("decide", fit, now, *COSTS, *policy).table
+    assert decisions.query("decision == 'replace now'")["unit"].tolist() == ["2"]
+    run("report", fit, "--data", now, *COSTS, *policy, "--out", tmp_path / "report.html")
+    assert "Replace 1 unit now</b>: 2" in (tmp_path / "report.html").read_text()
+
+
+def test_costs_and_policies_that_do_not_fit_are_refused(refusal, fit, policies):
+    assert "--failure-cost is missing" in refusal("decide", fit, *COSTS[:2])
+    assert "--replace-cost is missing" in refusal("report", fit, *COSTS[2:])
+    assert "the failure cost is -5.0" in refusal("policy", fit, *COSTS[:3], -5)
+    assert "no policy 'aged'" in refusal("policy", fit, *COSTS, "--policies", "aged", "--out", policies[1])
+    other = refusal("decide", fit, *COSTS, "--threshold", 15, "--policy", policies[1] / "age.json")
+    assert "age.json: the policy age was made for another fit" in other

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-COMMANDS = ["demo", "fit", "predict", "report", "backtest", "simulate"]
+COMMANDS = ["demo", "fit", "predict", "report", "backtest", "policy", "decide", "simulate"]
 MANUAL = Path(__file__).parents[2] / "docs" / "commands.md"
 
 

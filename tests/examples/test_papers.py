@@ -54,6 +54,36 @@ def test_skordilis_chapter_5(script):
 
 
 @pytest.mark.long
+def test_skordilis_table_4(script):
+    """The tolerances are those of an independent simulation with as many units."""
+    found = script("skordilis_2019_chapter_4")["policies"]()
+    allowed = {"cost-rate": [0.015, 0.015, 0.015, 0.03], "age": [0.03, 0.03, 0.03, 0.06], "corrective": 0.01}
+    rates, misses = found["cost_rate"].unstack(), (found["cost_rate"] / found["paper"] - 1).abs().unstack()
+    assert all((misses[name] <= most).all() for name, most in allowed.items())
+    assert (rates["optimal-stopping"] <= found["cost_rate_high"].unstack()["cost-rate"]).all()
+
+
+def test_skordilis_chapter_6(script):
+    """On the fleet of chapter 4, whose parameters need no fitting."""
+    fourth, sixth = script("skordilis_2019_chapter_4"), script("skordilis_2019_chapter_6")
+    past, test = (hsm.synthetic.hazard_wear(60, seed=seed).fleet for seed in (0, 1))
+    fleets = hsm.assume(fourth["MODEL"], past, fourth["TRUTH"], filter="kalman"), past, test
+    ratios = sixth["costs_over_ideal"](*fleets, [500], ["ideal", "age", "dqn-ann"], simulated=128)[500]
+    assert 1 < ratios["best"] == ratios["dqn-ann"] < ratios["age"]
+    estimates = sixth["warnings"](*fleets, agents=4, late_costs=[1], simulated=128)
+    np.testing.assert_allclose(estimates["median", 1][:3], [1, 2, 3], atol=1)
+
+
+@pytest.mark.long
+def test_skordilis_table_13(script, public_data):
+    chapter = script("skordilis_2019_chapter_6")
+    engines = hsm.read_fleet(public_data / "cmapss" / "train_FD001.txt.gz", run_to_failure=True)
+    estimates = chapter["warnings"](*chapter["split"](chapter["in_threes"](engines), 0))
+    assert (estimates["sd", 1] <= chapter["TABLE_13"]).all()
+    assert (estimates["median"].mean().diff()[1:] < 0).all()
+
+
+@pytest.mark.long
 def test_skordilis_table_6(script, public_data):
     lives = script("skordilis_2019_chapter_5")["engines"](public_data / "cmapss" / "train_FD002.txt.gz", steps=[1, 15])
     assert (lives["rmse"] <= lives["paper"]).all()
