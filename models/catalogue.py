@@ -86,9 +86,8 @@ def rebuild(description: Mapping[str, Any], given: Model | None) -> Model | None
         priors = {name: _read(prior) for name, prior in description["priors"].items()}
         options = dict(description["options"])
         if isinstance(level := options.get("threshold"), dict):
-            options["threshold"] = LearnedLevel(
-                **level | {name: tuple(level[name]) for name in ("coefficients", "ages")}
-            )
+            fields: dict[str, Any] = level | {name: tuple(level[name]) for name in ("coefficients", "ages")}
+            options["threshold"] = LearnedLevel(**fields)
         given = named(description["name"], **options, **priors)
     if isinstance(given, BuiltIn):
         if given.name != description["name"]:

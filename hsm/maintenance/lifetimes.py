@@ -12,6 +12,7 @@ from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import is_last
 from hsm.maintenance.costs import Costs
 from hsm.maintenance.inspections import ARRAYS, Cadence, Inspections
+from hsm.models.built_in import written
 
 _SURE = 2.0  # standard errors
 _PER_LIFE = ("names", "life", "failed", "weight")
@@ -30,7 +31,7 @@ class Origin(NamedTuple):
             raise ModelError(
                 f"{what} made for another fit (of {self.model}), or for another threshold; make it again for this one"
             )
-        if not all(np.array_equal(*pair) for pair in zip(self.cadence, other.cadence, strict=True)):
+        if written(self.cadence) != written(other.cadence):
             raise ModelError(f"{what} made for other times of inspection; take all lives from one Inspector")
 
 
