@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -17,8 +18,8 @@ FORMAT = 1
 
 def write_policy(path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:
     with replacing(path) as draft:
-        text = json.dumps({"hsm_policy": FORMAT, "hsm_version": __version__, **content}, allow_nan=False)
-        draft.write_text(text + "\n", encoding="utf-8")
+        whole = {"hsm_policy": FORMAT, "hsm_version": __version__, **content}
+        draft.write_text(json.dumps(whole | {"checksum": _checksum(whole)}, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def read_policy(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -33,4 +34,11 @@ def read_policy(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise DataError(f"{path}: not a policy file, or one that was cut short; make one with `hsm policy`") from error
     if version != FORMAT:
         raise DataError(f"{path}: has format {version}, and this hsm reads {FORMAT}; upgrade hsm")
+    if content.pop("checksum", None) != _checksum(content):
+        raise DataError(f"{path}: was damaged or edited after it was saved; make it again with `hsm policy`")
     return content
+
+
+def _checksum(content: Mapping[str, Any]) -> str:
+    """A changed digit would still parse, and quietly be another policy. Spacing and the order of keys do not count."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

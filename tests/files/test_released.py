@@ -1,6 +1,7 @@
-"""Fit files as a release saved them, each beside the forecast that it then gave. They are never written again.
+"""Files as a release saved them, each fit beside the forecast that it then gave. They are never written again.
 
-The fleets are simulated, and the prior and predictive groups are cut to four draws.
+The fleets are simulated, and the prior and predictive groups are cut to four draws. The policies are those of
+the `wiener` fit, whose units wear by about 1 a step and fail at 12.
 """
 
 from pathlib import Path
@@ -8,11 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support.checks import assert_share
+from support.checks import assert_share, fleet_of
 
 import hsm
+from hsm.maintenance import decide, load_policy, load_warnings
 
 FILES = sorted((Path(__file__).parent / "released").glob("*/*.nc"))
+POLICIES = sorted((Path(__file__).parent / "released").glob("*/policies"))
 QUANTILES = {"rul_q05": 0.05, "rul_q50": 0.5, "rul_q95": 0.95}
 PARAMETER_DRAWS = 128
 
@@ -32,3 +35,15 @@ def test_a_released_fit_forecasts_as_it_did(path):
     lives = fit.predict(fit.fleet.select(then["unit"])).remaining_life
     shorter = lives.T[..., None] < then[[*QUANTILES]].to_numpy()
     assert_share(shorter, np.array([*QUANTILES.values()]), count=PARAMETER_DRAWS)
+
+
+@pytest.mark.parametrize("folder", POLICIES, ids=lambda folder: folder.parent.name)
+def test_released_policies_keep_a_young_unit_and_replace_a_worn_one(folder):
+    fit, times = hsm.load(folder.parent / "wiener.nc"), np.arange(1.0, 13)
+    both = fleet_of(times, [0.97 * times] * 2)
+    fleet = both.where((both.unit == 1) | (both.time <= 5))
+    for path in set(folder.iterdir()) - {folder / "warnings.json"}:
+        policy = load_policy(path)
+        expected = ["run to failure"] * 2 if path.stem == "corrective" else ["continue", "replace now"]
+        assert [*decide(fit, fleet, policy.costs, policy=policy)["decision"]] == expected, path.name
+    assert [*load_warnings(folder / "warnings.json").remaining_life(fit, fleet)["estimate"]] == [np.inf, 1]

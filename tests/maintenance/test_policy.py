@@ -117,8 +117,9 @@ def test_bad_costs_are_refused(costs, cause):
         (lambda text: "[]", "not a policy file"),
         (lambda text: text.replace('"hsm_policy": 1', '"hsm_policy": 2'), "upgrade hsm"),
         (lambda text: text.replace('"rule"', '"rules"'), "damaged"),
+        (lambda text: text.replace('"age": ', '"age": 1'), "edited"),
     ],
-    ids=["cut", "foreign", "newer", "damaged"],
+    ids=["cut", "foreign", "newer", "damaged", "edited"],
 )
 def test_a_bad_policy_file_is_explained(policies, edit, cause, tmp_path):
     policies["age"].save(path := tmp_path / "age.json")
