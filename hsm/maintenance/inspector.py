@@ -15,6 +15,7 @@ from hsm.core.lives import Lives
 from hsm.core.random import new_keys
 from hsm.core.runtime import take
 from hsm.inference.lanes import Follower
+from hsm.maintenance.bare_lives import is_bare, usual_gap, with_checks
 from hsm.maintenance.costs import amount
 from hsm.maintenance.inspections import Cadence, Inspections
 from hsm.maintenance.lifetimes import Lifetimes, Origin
@@ -58,6 +59,8 @@ class Inspector:
         reach, schedule = amount("the reach", reach), fit.fleet if schedule is None else schedule
         if not checked_fleet(schedule).time.any():
             raise DataError("every row is at age 0, so the readings do not show how often units are inspected")
+        if is_bare(schedule):
+            schedule = with_checks(schedule, usual_gap(schedule))
         # A failure does not keep to the schedule, so its row is left out, unless that leaves nothing to go by.
         planned = ~(is_last(schedule.unit) & schedule.failed[schedule.unit])
         self._schedule = _as_read(fit, schedule.where(planned) if schedule.time[planned].any() else schedule)
@@ -77,7 +80,9 @@ class Inspector:
             raise DataError(cause)
         lives = self._lives_of(fleet)
         weights = _kaplan_meier_weights(lives)[lives.ended]
-        ended = fleet.where(lives.ended[fleet.unit])
+        ended, cadence = fleet.where(lives.ended[fleet.unit]), self._origin.cadence
+        if is_bare(fleet):
+            ended = with_checks(ended, np.median(cadence.gaps) / cadence.every)
         return self._followed(
             _as_read(self._fit, ended), take(lives, lives.ended), _RECORDED * weights / weights.mean(), "recorded"
         )
