@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,11 +36,10 @@ def evaluate(policies: Iterable[Policy], lives: Lifetimes, *, seed: int = 0) -> 
 def scored(outcomes: Mapping[str, Outcome], lives: Lifetimes, costs: Costs, seed: int) -> pd.DataFrame:
     """Every policy meets the same resamples."""
     counts = np.random.default_rng(seed).multinomial(len(lives), np.full(len(lives), 1 / len(lives)), _RESAMPLES)
-    shares = np.vstack([np.ones(len(lives)), counts]) * lives.weight
-    shares /= shares.sum(axis=1, keepdims=True)
+    weights = np.vstack([np.ones(len(lives)), counts]) * lives.weight
 
     def row(outcome: Outcome) -> list[float]:
-        failures, time = (shares @ outcome.failures).clip(max=1), shares @ outcome.time
+        time, failures = ((weights * values).sum(axis=1) / weights.sum(axis=1) for values in outcome)
         figures = np.array([(costs.replace + costs.failure * failures) / time, failures, time])
         return [*figures[:, 0], *np.quantile(figures[:, 1:], [0.05, 0.95], axis=1).T.ravel()]
 
@@ -55,9 +55,9 @@ def trade_offs(outcomes: Mapping[str, Outcome], lives: Lifetimes) -> pd.DataFram
         "any risk limit": [*(ByRisk(limit, 0.0) for limit in LIMITS), Never()],
     }
     named = [(name, lives.outcome(replaces(rule, lives.seen))) for name, rules in swept.items() for rule in rules]
-    shares = lives.weight / lives.weight.sum()
+    mean = partial(np.average, weights=lives.weight)
     rows = [
-        (name, min(shares @ outcome.failures, 1), 1 - shares @ outcome.time / (shares @ lives.life))
+        (name, mean(outcome.failures), 1 - mean(outcome.time) / mean(lives.life))
         for name, outcome in [*outcomes.items(), *named]
     ]
     return pd.DataFrame(rows, columns=["policy", "failure_share", "lost_life"])

@@ -32,6 +32,7 @@ def test_the_evaluator_agrees_with_a_count_by_hand(policies, unseen):
     np.testing.assert_allclose(table.loc["age"][:3], [(100 + 500 * failures) / time, failures, time])
     assert table["cost_rate"]["ideal"] == pytest.approx(100 / np.floor(life).mean())
     assert table["cost_rate"]["corrective"] == pytest.approx(600 / life.mean())
+    assert (table.loc["corrective"].filter(like="failure_share") == 1).all()
     width = np.diff(table.loc["corrective", ["mean_life_low", "mean_life_high"]])
     assert_within_errors(width / (2 * 1.645 * life.std() / np.sqrt(len(life))), 1, 0.03)  # that of 1,000 resamples
 
