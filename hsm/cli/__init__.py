@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import typer
 
 from hsm.cli import backtest, decide, demo, fit, policy, predict, report, simulate
+from hsm.cli.groups import with_flags
 from hsm.cli.messages import say, show_warning
 from hsm.core.errors import HsmError, HsmWarning
 
@@ -31,7 +32,7 @@ for _command in (
     decide.decide,
     simulate.simulate,
 ):
-    _app.command()(_command)
+    _app.command()(with_flags(_command))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

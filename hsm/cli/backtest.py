@@ -8,38 +8,28 @@ from typer import Option
 import hsm
 from hsm.cli import options
 from hsm.cli.messages import about, say, write_table
+from hsm.cli.models import Recipe
+from hsm.cli.reading import Reading
 from hsm.files.atomic import replacing
 
 
 def backtest(
     data: options.Data,
+    *,
     out: Annotated[Path | None, Option(help="A folder for metrics.csv, cases.csv and backtest.png.")] = None,
-    model: options.ModelName = "auto",
+    recipe: Recipe,
     threshold: options.Threshold = None,
     run_to_failure: options.RunToFailure = False,
     folds: Annotated[int, Option(help="Into how many groups to split the units.")] = 3,
     horizon: Annotated[float | None, Option(help="Cap forecasts and true remaining lives at this.")] = None,
-    unit: options.Unit = None,
-    time: options.Time = None,
-    value: options.Value = None,
-    inputs: options.Input = None,
-    origin: options.Origin = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
-    unit_rates: options.UnitRates = False,
-    clock: options.Clock = None,
-    stress: options.Stress = None,
-    fix: options.Fix = None,
-    option: options.Setting = None,
+    reading: Reading,
     method: options.Method = None,
     filter: options.Filter = None,
     seed: options.Seed = 0,
 ) -> None:
     """Score forecasts on held-out units through their lives, beside a baseline that knows only lives."""
-    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "origin": origin, "decimal": decimal}
-    inputs = options.with_stresses(inputs, stress)
-    fleet = options.read(data, run_to_failure=run_to_failure, inputs=inputs, dayfirst=dayfirst, **columns)
-    declared = options.model_to_fit(model, unit_rates, clock, stress, fix, option)
+    fleet = recipe.reading(reading).read(data, run_to_failure=run_to_failure)
+    declared = recipe.declared()
     if out:
         options.make_folder(out)
         options.check_output(out / "cases.csv", data)

@@ -8,27 +8,19 @@ from typer import Option
 import hsm
 from hsm.cli import options
 from hsm.cli.messages import about, say, tell_fit
+from hsm.cli.models import Recipe
+from hsm.cli.reading import Reading
 from hsm.core.errors import ModelError
 
 
 def fit(
     data: options.Data,
+    *,
     out: Annotated[Path, Option(help="The fit file to write.")] = Path("fit.nc"),
-    model: options.ModelName = "auto",
+    recipe: Recipe,
     threshold: options.Threshold = None,
     run_to_failure: options.RunToFailure = False,
-    unit: options.Unit = None,
-    time: options.Time = None,
-    value: options.Value = None,
-    inputs: options.Input = None,
-    origin: options.Origin = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
-    unit_rates: options.UnitRates = False,
-    clock: options.Clock = None,
-    stress: options.Stress = None,
-    fix: options.Fix = None,
-    option: options.Setting = None,
+    reading: Reading,
     method: options.Method = None,
     filter: options.Filter = None,
     nodes: Annotated[int | None, Option(help="The size of the grid filter.")] = None,
@@ -40,10 +32,8 @@ def fit(
 ) -> None:
     """Fit a model to a fleet's readings, and save the fit."""
     options.check_output(out, data)
-    inputs = options.with_stresses(inputs, stress)
-    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
-    fleet = options.read(data, run_to_failure=run_to_failure, decimal=decimal, dayfirst=dayfirst, **columns)
-    declared = options.model_to_fit(model, unit_rates, clock, stress, fix, option)
+    fleet = recipe.reading(reading).read(data, run_to_failure=run_to_failure)
+    declared = recipe.declared()
     with about(data):
         result = hsm.fit(
             declared,

@@ -8,11 +8,14 @@ from typer import Argument, Option
 import hsm
 from hsm.cli import options
 from hsm.cli.messages import say, write_table
+from hsm.cli.models import load
+from hsm.cli.reading import Reading
 
 
 def policy(
     fit: options.FitFile,
     history: Annotated[Path | None, Argument(help="Past units. By default, those that were fitted.")] = None,
+    *,
     replace_cost: options.ReplaceCost = None,
     failure_cost: options.FailureCost = None,
     test: Annotated[Path | None, Option(help="Other units that ran to failure, to score on.")] = None,
@@ -42,21 +45,13 @@ def policy(
     ] = None,
     model: options.OwnModel = None,
     threshold: options.Threshold = None,
-    unit: options.Unit = None,
-    time: options.Time = None,
-    value: options.Value = None,
-    inputs: options.Input = None,
-    origin: options.Origin = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    reading: Reading,
     seed: options.Seed = 0,
 ) -> None:
     """Train replacement policies, and score them on units that they did not see."""
-    costs, fitted = options.costs(replace_cost, failure_cost), options.load(fit, model, threshold)
+    costs, fitted = options.costs(replace_cost, failure_cost), load(fit, model, threshold)
     names = hsm.maintenance.POLICIES if policies is None else [name.strip() for name in policies.split(",")]
-    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
-    columns |= {"decimal": decimal, "dayfirst": dayfirst}
-    past, unseen = (_whole_lives(path, fitted, run_to_failure, columns) if path else None for path in (history, test))
+    past, unseen = (_whole_lives(path, fitted, run_to_failure, reading) if path else None for path in (history, test))
     options.make_folder(out)
     options.check_output(out / "costs.csv", history, test)
     asked: dict[str, Any] = {"train_on": train_on, "simulated": simulated, "seed": seed, "progress": True}
@@ -75,9 +70,9 @@ def policy(
     say(f"Wrote costs.csv, report.html and {len(saved)} policy file{'s' * (len(saved) != 1)} in {out}")
 
 
-def _whole_lives(path: Path, fitted: "hsm.Fit", run_to_failure: bool | None, columns: dict[str, Any]) -> "hsm.Fleet":
-    fleet = options.read(path, fitted, run_to_failure=bool(run_to_failure), **columns)
+def _whole_lives(path: Path, fitted: "hsm.Fit", run_to_failure: bool | None, reading: Reading) -> "hsm.Fleet":
+    fleet = reading.read(path, fitted, run_to_failure=bool(run_to_failure))
     if run_to_failure is None and fitted.fleet.failed.all() and not fleet.failed.any():
         say(f"note: every unit of {path} counts as failed, like every fitted one, unless --no-run-to-failure")
-        return options.read(path, fitted, run_to_failure=True, **columns)
+        return reading.read(path, fitted, run_to_failure=True)
     return fleet

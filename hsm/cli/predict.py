@@ -7,12 +7,15 @@ from typer import Argument, Option
 
 from hsm.cli import options
 from hsm.cli.messages import tell_forecast, write_table
+from hsm.cli.models import load
+from hsm.cli.reading import Reading
 from hsm.core.errors import DataError
 
 
 def predict(
     fit: options.FitFile,
     data: Annotated[Path | None, Argument(help="The units to forecast. By default, those that were fitted.")] = None,
+    *,
     out: options.TableOut = None,
     horizon: options.Horizon = None,
     model: options.OwnModel = None,
@@ -20,13 +23,7 @@ def predict(
     new_unit: Annotated[bool, Option("--new-unit", help="Forecast the whole life of a new unit.")] = False,
     future: Annotated[list[str] | None, Option(metavar="INPUT=NUMBER", help="An input's future value.")] = None,
     schedule: Annotated[Path | None, Option(help="A CSV of future inputs, each row holding from its `time`.")] = None,
-    unit: options.Unit = None,
-    time: options.Time = None,
-    value: options.Value = None,
-    inputs: options.Input = None,
-    origin: options.Origin = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    reading: Reading,
     seed: options.Seed = 0,
 ) -> None:
     """Forecast each unit's remaining life from its last reading."""
@@ -35,14 +32,13 @@ def predict(
         raise DataError("give either DATA or --new-unit, not both")
     if future and schedule:
         raise DataError("give either --future or --schedule, not both")
-    fitted = options.load(fit, model, threshold)
+    fitted = load(fit, model, threshold)
     asked: dict[str, Any] = {"horizon": horizon, "seed": seed, "inputs": options.numbers("--future", future)}
     if schedule:
         from hsm.files.schedules import read_schedule
 
-        asked["inputs"] = read_schedule(schedule, fitted.fleet, decimal)
-    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
-    fleet = options.read(data, fitted, decimal=decimal, dayfirst=dayfirst, **columns) if data else None
+        asked["inputs"] = read_schedule(schedule, fitted.fleet, reading.decimal)
+    fleet = reading.read(data, fitted) if data else None
     forecast = fitted.lifetime(**asked) if new_unit else fitted.predict(fleet, **asked)
     write_table(forecast.summary(), out)
     tell_forecast(fitted, forecast)

@@ -1,18 +1,21 @@
 """`hsm report`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import hsm
 from hsm.cli import options
 from hsm.cli.messages import say
+from hsm.cli.models import load
+from hsm.cli.reading import Reading
 from hsm.core.errors import ModelError
 
 
 def report(
     fits: Annotated[list[Path], Argument(help="Files from `hsm fit`. Several are compared.")],
+    *,
     out: Annotated[Path, Option(help="The HTML file to write.")] = Path("report.html"),
     data: Annotated[Path | None, Option(help="The units to show. By default, those that were fitted.")] = None,
     model: Annotated[
@@ -24,13 +27,7 @@ def report(
     replace_cost: options.ReplaceCost = None,
     failure_cost: options.FailureCost = None,
     policy: options.PolicyFile = None,
-    unit: options.Unit = None,
-    time: options.Time = None,
-    value: options.Value = None,
-    inputs: options.Input = None,
-    origin: options.Origin = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    reading: Reading,
     seed: options.Seed = 0,
 ) -> None:
     """Write one HTML file: units by urgency, whether to trust the fit, and its diagnostics; with costs, decisions."""
@@ -44,11 +41,10 @@ def report(
     if len(models) not in (0, len(own)) and not (len(models) == 1 and own):
         raise ModelError(f"{len(own)} of the fits are of your own models, but --model names {len(models)}")
     code = dict(zip(own, models * len(own), strict=False))
-    loaded = {path: options.load(path, code.get(path), threshold) for path in fits}
+    loaded = {path: load(path, code.get(path), threshold) for path in fits}
     distinct = len({path.stem for path in loaded}) == len(loaded)
     named = {path.stem if distinct else str(path): fit for path, fit in loaded.items()}
-    columns: dict[str, Any] = {"unit": unit, "time": time, "value": value, "inputs": inputs, "origin": origin}
-    fleet = options.read(data, loaded[fits[0]], decimal=decimal, dayfirst=dayfirst, **columns) if data else None
+    fleet = reading.read(data, loaded[fits[0]]) if data else None
     chosen = options.policy(policy, loaded[fits[0]] if len(loaded) == 1 else None, costs) if costs else None
     hsm.report.write_report(
         named, out, fleet=fleet, horizon=horizon, refit=refit, costs=costs, policy=chosen, seed=seed, progress=True

@@ -8,6 +8,7 @@ from typer import Argument, Option
 import hsm
 from hsm.cli import options
 from hsm.cli.messages import write_table
+from hsm.cli.models import load, model_from
 from hsm.core.errors import DataError
 
 
@@ -38,7 +39,7 @@ def simulate(
     levels, shares = options.numbers("--input", inputs), [(index + 1) / readings for index in range(readings)]
     if fit is None:
         fleet = hsm.simulate(
-            options.model_from(model or "hidden-gamma", threshold=threshold, unit_rates=unit_rates, clock=clock),
+            model_from(model or "hidden-gamma", threshold=threshold, unit_rates=unit_rates, clock=clock),
             options.numbers("--param", param),
             times=[share * (1.0 if until is None else until) for share in shares],
             units=units,
@@ -52,7 +53,7 @@ def simulate(
             "a fit settles the model and its parameters; leave out --param, --value and the model's options"
         )
     else:
-        fitted = options.load(fit, model, threshold)
+        fitted = load(fit, model, threshold)
         times = [share * (fitted.fleet.time.max() if until is None else until) for share in shares]
         schedule = blank_fleet(times, units, levels, fitted.fleet.sensors)
         fleet = fitted.simulate(schedule, run_to_failure=run_to_failure, seed=seed)

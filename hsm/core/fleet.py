@@ -31,6 +31,7 @@ class Fleet:
         inputs: Loads and conditions by name. A row's value holds over the step that ends at that row.
         failed: For each unit, whether it failed at its last row. Otherwise it is still running.
         read_options: The arguments with which `hsm.read_fleet` reads another file as this one was read.
+        origins: If time counts from each unit's first row, that row's date (in UTC if it had a time zone) or number.
     """
 
     units: tuple[str, ...]
@@ -41,6 +42,7 @@ class Fleet:
     inputs: Mapping[str, np.ndarray]
     failed: np.ndarray
     read_options: Mapping[str, Any] = field(default_factory=dict)
+    origins: np.ndarray | None = None
 
     @classmethod
     def from_frame(
@@ -69,7 +71,7 @@ class Fleet:
         names = frame[unit].astype(str).to_numpy()
         units = tuple(sorted(set(names), key=_natural_order))
         index = pd.Index(units).get_indexer(names)
-        ages = _ages(frame, time, index, origin)
+        ages, origins = _ages(frame, time, index, origin)
         values = np.stack([_numbers(frame, name) for name in sensors], axis=1)
         failure = _marked_failures(frame, index, ages, run_to_failure)
         order = np.lexsort((ages, index))
@@ -84,6 +86,7 @@ class Fleet:
             inputs={name: _filled(name, _numbers(frame, name)[order], names[order]) for name in input_names},
             failed=~np.isnan(failure) | run_to_failure,
             read_options=options | {"dates": pd.api.types.is_datetime64_any_dtype(frame[time])},
+            origins=origins,
         )
 
     def __len__(self) -> int:
@@ -122,6 +125,7 @@ class Fleet:
             values=self.values[keep],
             inputs={name: column[keep] for name, column in self.inputs.items()},
             failed=(self.failed & keeps_last)[kept],
+            origins=None if self.origins is None else self.origins[kept],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -199,19 +203,23 @@ def _marked_failures(frame: pd.DataFrame, unit: np.ndarray, ages: np.ndarray, ru
     return failure
 
 
-def _ages(frame: pd.DataFrame, column: str, unit: np.ndarray, origin: str) -> np.ndarray:
-    times = frame[column]
+def _ages(frame: pd.DataFrame, column: str, unit: np.ndarray, origin: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """For each row its age, and for each unit what that counts from, unless that is 0."""
+    times, origins = frame[column], None
     _refuse(frame, column, times.isna().to_numpy(), "is not a time")
     if pd.api.types.is_datetime64_any_dtype(times):
-        times = times - times.groupby(unit).transform("min")
+        times = times.dt.tz_convert(None) if times.dt.tz else times
+        origins = times.groupby(unit).min().to_numpy()
+        times, origins = times - origins[unit], origins.astype("datetime64[us]")
     if pd.api.types.is_timedelta64_dtype(times):
         ages = (times / pd.Timedelta(days=1)).to_numpy(float)
     else:
         ages = _numbers(frame, column)
-    if origin == "first":
-        ages = ages - pd.Series(ages).groupby(unit).transform("min").to_numpy()
+    if origin == "first" and origins is None:
+        origins = pd.Series(ages).groupby(unit).min().to_numpy()
+        ages = ages - origins[unit]
     _refuse(frame, column, ages < 0, "is a negative age; to count from each unit's first row, set origin to 'first'")
-    return ages
+    return ages, origins
 
 
 def _filled(name: str, values: np.ndarray, unit: np.ndarray) -> np.ndarray:
