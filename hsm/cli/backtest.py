@@ -7,10 +7,11 @@ from typer import Option
 
 import hsm
 from hsm.cli import options
-from hsm.cli.messages import about, say, write_table
+from hsm.cli.messages import about, say
 from hsm.cli.models import Recipe
 from hsm.cli.reading import Reading
 from hsm.files.atomic import replacing
+from hsm.files.output import write_table
 
 
 def backtest(

@@ -7,9 +7,10 @@ from typer import Argument
 
 import hsm
 from hsm.cli import options
-from hsm.cli.messages import tell_warnings, write_table
+from hsm.cli.messages import tell_warnings
 from hsm.cli.models import load
 from hsm.cli.reading import Reading
+from hsm.files.output import write_table
 
 
 def decide(

@@ -7,7 +7,8 @@ from typer import Option
 
 import hsm
 from hsm.cli import options
-from hsm.cli.messages import say, tell_fit, write_table
+from hsm.cli.messages import say, tell_fit
+from hsm.files.output import write_table
 
 _TRUTH = {"rate": 0.002, "diffusion": 0.012, "noise": 0.15}
 _THRESHOLD = 10.0

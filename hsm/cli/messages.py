@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,11 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hsm.core.errors import DataError
-from hsm.files.atomic import replacing
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from hsm import Fit, Forecast
 
 
@@ -34,16 +30,6 @@ def about(path: Path) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"{path}: {error}") from error
-
-
-def write_table(table: pd.DataFrame, out: Path | None) -> None:
-    if out is None:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # the locale's encoding may lack a letter of a unit's name
-            sys.stdout.reconfigure(encoding="utf-8")
-        table.to_csv(sys.stdout, index=False)
-        return
-    with replacing(out) as temporary:
-        table.to_csv(temporary, index=False)
 
 
 def tell_fit(fit: Fit) -> None:

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hsm.cli import options
-from hsm.cli.messages import tell_forecast, write_table
+from hsm.cli.messages import tell_forecast
 from hsm.cli.models import load
 from hsm.cli.reading import Reading
 from hsm.core.errors import DataError
+from hsm.files.output import write_table
 
 
 def predict(

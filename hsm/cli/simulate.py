@@ -7,9 +7,9 @@ from typer import Argument, Option
 
 import hsm
 from hsm.cli import options
-from hsm.cli.messages import write_table
 from hsm.cli.models import load, model_from
 from hsm.core.errors import DataError
+from hsm.files.output import write_table
 
 
 def simulate(

@@ -3,7 +3,7 @@ from contextlib import redirect_stdout
 
 import pandas as pd
 
-from hsm.cli.messages import write_table
+from hsm.files.output import write_table
 
 
 def test_a_table_is_printed_in_utf_8_whatever_the_locale():
