@@ -6,12 +6,16 @@ format's version, and `hsm` is JSON that describes the model and the inference. 
 
 from __future__ import annotations
 
+import io
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -23,6 +27,7 @@ from hsm.inference.posterior import Posterior
 
 FORMAT = 1
 _SLASH = "%2F"  # netCDF names cannot hold the slash that NumPyro's scopes put in a site's name
+_NOT_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 
 
 class Saved(NamedTuple):
@@ -34,7 +39,12 @@ class Saved(NamedTuple):
 
 def write_fit(path: str | Path, saved: Saved) -> None:
     fleet, posterior = saved.fleet, saved.posterior
+    groups = groups_of(fleet, posterior)
+    names = sorted({str(name) for group in groups.values() for name in group.variables})
+    if odd := [name for name in (*fleet.units, *fleet.sensors, *names) if _NOT_TEXT.search(name)]:
+        raise DataError(f"cannot write {path}: the name {odd[0]!r} has a character that netCDF cannot hold; rename it")
     account = {
+        "verbatim": [name for name in names if _SLASH in name],
         "model": saved.model,
         "threshold": saved.threshold,
         "fleet": {"sensors": fleet.sensors, "inputs": [*fleet.inputs], "read_options": fleet.read_options},
@@ -42,28 +52,32 @@ def write_fit(path: str | Path, saved: Saved) -> None:
             field.name: getattr(posterior, field.name) for field in fields(posterior) if field.name != "groups"
         },
     }
-    groups = {name: _renamed(group, "/", _SLASH) for name, group in groups_of(fleet, posterior).items()}
+    groups = {name: _renamed(group, "/", _SLASH) for name, group in groups.items()}
     attributes = {"hsm_format": FORMAT, "hsm_version": __version__, "hsm": json.dumps(account)}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+    content = io.BytesIO()  # HDF5 crashes the process if the disk fills under it
+    tree.to_netcdf(content, engine="h5netcdf")
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content.getbuffer())
 
 
 def read_fit(path: str | Path) -> Saved:
     if not Path(path).is_file():
-        raise DataError(f"{path}: no such file")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            attributes = dict(tree.attrs)
-            groups = {name: _renamed(node.to_dataset().load(), _SLASH, "/") for name, node in tree.children.items()}
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise DataError(f"{path}: not a fit file, or one that was cut short; make one with `hsm fit`") from error
-    if "hsm_format" not in attributes:
+        raise DataError(f"{path}: {'a folder; name a fit file in it' if Path(path).is_dir() else 'no such file'}")
+    # The version comes first: another program's file may be huge, and a later format laid out otherwise.
+    with _explaining(path), h5py.File(path) as root:
+        version = np.squeeze(root.attrs.get("hsm_format"))[()]
+    if version is None:
         raise DataError(f"{path}: a netCDF file, but not one that `hsm fit` wrote")
-    if str(attributes["hsm_format"]) != str(FORMAT):
-        raise DataError(f"{path}: has format {attributes['hsm_format']}, and this hsm reads {FORMAT}; upgrade hsm")
+    if str(version) != str(FORMAT):
+        raise DataError(f"{path}: has format {version}, and this hsm reads {FORMAT}; upgrade hsm")
+    with _explaining(path), xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+        attributes = dict(tree.attrs)
+        groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
     try:
         account = json.loads(attributes["hsm"])
+        verbatim = {name.replace("/", _SLASH): name for name in account.get("verbatim", [])}
+        groups = {name: _renamed(group, _SLASH, "/", verbatim) for name, group in groups.items()}
         fleet = _fleet(groups.pop("constant_data"), account["fleet"])
         told: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value for name, value in account["posterior"].items()
@@ -76,6 +90,16 @@ def read_fit(path: str | Path) -> Saved:
         )
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(f"{path}: the fit file is damaged ({type(error).__name__}: {error})") from error
+
+
+@contextmanager
+def _explaining(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise DataError(f"cannot read {path}: permission denied") from error
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
+        raise DataError(f"{path}: not a fit file, or one that was cut short; make one with `hsm fit`") from error
 
 
 def groups_of(fleet: Fleet, posterior: Posterior) -> dict[str, xr.Dataset]:
@@ -103,5 +127,6 @@ def _fleet(data: xr.Dataset, account: Mapping[str, Any]) -> Fleet:
     )
 
 
-def _renamed(group: xr.Dataset, old: str, new: str) -> xr.Dataset:
-    return group.rename({name: str(name).replace(old, new) for name in group.variables if old in str(name)})
+def _renamed(group: xr.Dataset, old: str, new: str, known: Mapping[str, str] = {}) -> xr.Dataset:
+    names = [str(name) for name in group.variables if old in str(name)]
+    return group.rename({name: known.get(name, name.replace(old, new)) for name in names})

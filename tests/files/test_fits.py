@@ -1,3 +1,4 @@
+import resource
 from dataclasses import replace
 
 import numpy as np
@@ -93,9 +94,10 @@ def test_arviz_opens_the_file_as_it_is(fit, path):
     assert tuple(opened["log_likelihood"]["unit"].to_numpy()) == fit.fleet.units
 
 
-def test_a_site_in_a_numpyro_scope_keeps_its_name(path, tmp_path):
+@pytest.mark.parametrize("name", ["wear/rate", "in%2Fout/h_effect", " =load %\x1b\n_effect"])
+def test_a_site_that_is_named_for_a_scope_or_a_column_keeps_its_name(path, tmp_path, name):
     saved = read_fit(path)
-    groups = {"posterior": saved.posterior.groups["posterior"].rename(rate="wear/rate")}
+    groups = {"posterior": saved.posterior.groups["posterior"].rename(rate=name)}
     write_fit(tmp_path / "scoped.nc", saved._replace(posterior=replace(saved.posterior, groups=groups)))
     xr.testing.assert_equal(read_fit(tmp_path / "scoped.nc").posterior.groups["posterior"], groups["posterior"])
 
@@ -104,3 +106,33 @@ def test_a_file_can_be_replaced_by_the_fit_that_was_loaded_from_it(fit, tmp_path
     fit.save(tmp_path / "fit.nc")
     hsm.load(tmp_path / "fit.nc").save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(hsm.load(tmp_path / "fit.nc").summary(), fit.summary())
+
+
+def test_a_name_that_netcdf_would_cut_short_is_refused(path, tmp_path):
+    saved = read_fit(path)
+    fleet = replace(saved.fleet, units=("a\0", *saved.fleet.units[1:]))
+    with pytest.raises(hsm.DataError, match=r"the name 'a\\x00' has a character"):
+        write_fit(tmp_path / "fit.nc", saved._replace(fleet=fleet))
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.9])
+@pytest.mark.parametrize("filler", [b"", b"\0"], ids=["shorter", "zeros"])
+def test_a_file_that_was_cut_short_is_said_to_be(path, tmp_path, share, filler):
+    content = path.read_bytes()
+    kept = int(share * len(content))
+    (tmp_path / "cut.nc").write_bytes(content[:kept] + filler * (len(content) - kept))
+    with pytest.raises(hsm.DataError, match=r"cut\.nc: not a fit file, or one that was cut short"):
+        hsm.load(tmp_path / "cut.nc")
+
+
+def test_a_write_that_runs_out_of_room_leaves_the_earlier_file(fit, path, tmp_path):
+    (target := tmp_path / "fit.nc").write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size // 2, limits[1]))
+    try:
+        with pytest.raises(hsm.DataError, match=r"cannot write .*fit\.nc: File too large"):
+            fit.save(target)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
