@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hsm.core.display import printable
 from hsm.core.errors import DataError
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 def say(text: str) -> None:
     """Print to standard error. Names from a user's file cannot reach the terminal as escape codes."""
-    print("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text), file=sys.stderr)
+    print(printable(text, keep="\n"), file=sys.stderr)
 
 
 def show_warning(message: Any, *_: Any, **__: Any) -> None:
