@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hsm.core.primitive import state_space
     from hsm.core.simulation import simulate
     from hsm.core.steps import Step
+    from hsm.files.inspection import DataReport, inspect
     from hsm.files.tables import read_fleet
     from hsm.inference.likelihood import log_likelihood
     from hsm.prognosis.backtesting import Backtest, backtest
@@ -36,6 +37,7 @@ __all__ = [
     "Backtest",
     "Comparison",
     "DataError",
+    "DataReport",
     "Fit",
     "Fleet",
     "Forecast",
@@ -57,6 +59,7 @@ __all__ = [
     "gamma_risk",
     "hitting_times",
     "inference",
+    "inspect",
     "learn_threshold",
     "load",
     "log_likelihood",
@@ -80,6 +83,7 @@ _HOMES = {
     "core.primitive": ["state_space"],
     "core.simulation": ["simulate"],
     "core.steps": ["Step"],
+    "files.inspection": ["DataReport", "inspect"],
     "files.tables": ["read_fleet"],
     "inference.likelihood": ["log_likelihood"],
     "prognosis.backtesting": ["Backtest", "backtest"],

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import typer
 
-from hsm.cli import backtest, decide, demo, fit, policy, predict, report, simulate
+from hsm.cli import backtest, decide, demo, fit, inspect, policy, predict, report, simulate
 from hsm.cli.groups import with_flags
 from hsm.cli.messages import say, show_warning
 from hsm.core.errors import HsmError, HsmWarning
@@ -24,6 +24,7 @@ _app = typer.Typer(
 )
 for _command in (
     demo.demo,
+    inspect.inspect,
     fit.fit,
     predict.predict,
     report.report,

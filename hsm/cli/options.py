@@ -11,7 +11,7 @@ import hsm
 from hsm.core.errors import DataError, ModelError
 from hsm.files.atomic import check_writable
 
-Data = Annotated[Path, Argument(help="A table of readings, a row each.")]
+Data = Annotated[Path, Argument(help="A table of readings: text, xlsx or Parquet, or - for standard input.")]
 FitFile = Annotated[Path, Argument(help="A file from `hsm fit`.")]
 RunToFailure = Annotated[bool, Option("--run-to-failure", help="Every unit failed at its last row.")]
 

@@ -1,7 +1,7 @@
 """The flags that say how to read a table."""
 
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from typer import Option
 
@@ -22,9 +22,15 @@ class Reading(NamedTuple):
     dayfirst: Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read a date like 03/04/2024.")] = (
         None
     )
+    layout: Annotated[
+        Literal["long", "wide"] | None, Option(help="A row for each reading, or a column or row for each unit.")
+    ] = None
+    sheet: Annotated[str | None, Option(help="The sheet of an xlsx workbook.")] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: flag for name, flag in self._asdict().items() if flag is not None and flag != []}
 
     def read(self, path: Path, fitted: "hsm.Fit | None" = None, *, run_to_failure: bool = False) -> "hsm.Fleet":
         """Read a table with the flags that were given, and otherwise as the fit's data was read."""
-        given = {name: flag for name, flag in self._asdict().items() if flag is not None and flag != []}
         usual = {**fitted.fleet.read_options} if fitted else {}
-        return hsm.read_fleet(path, run_to_failure=run_to_failure, **usual | given)
+        return hsm.read_fleet(path, run_to_failure=run_to_failure, **usual | self.given())

@@ -68,9 +68,7 @@ class Fleet:
         if origin not in ("zero", "first"):
             raise DataError(f"origin is {origin!r}; it must be 'zero' or 'first'")
         _refuse(frame, unit, frame[unit].isna().to_numpy(), "is not a unit's name")
-        names = frame[unit].astype(str).to_numpy()
-        units = tuple(sorted(set(names), key=_natural_order))
-        index = pd.Index(units).get_indexer(names)
+        units, index = _numbered(frame[unit])
         ages, origins = _ages(frame, time, index, origin)
         values = np.stack([_numbers(frame, name) for name in sensors], axis=1)
         failure = _marked_failures(frame, index, ages, run_to_failure)
@@ -83,7 +81,7 @@ class Fleet:
             time=ages[order],
             values=values[order],
             sensors=sensors,
-            inputs={name: _filled(name, _numbers(frame, name)[order], names[order]) for name in input_names},
+            inputs={name: _filled(name, _numbers(frame, name)[order], index[order], units) for name in input_names},
             failed=~np.isnan(failure) | run_to_failure,
             read_options=options | {"dates": pd.api.types.is_datetime64_any_dtype(frame[time])},
             origins=origins,
@@ -152,6 +150,14 @@ def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
 
 
+def _numbered(column: pd.Series) -> tuple[tuple[str, ...], np.ndarray]:
+    """The distinct names in order, and each row's place among them, without making a text for every row."""
+    codes, labels = (column.astype(str) if column.dtype == object else column).factorize()
+    names = pd.Series(labels).astype(str).tolist()
+    units = tuple(sorted(set(names), key=_natural_order))
+    return units, pd.Index(units).get_indexer(names)[codes]
+
+
 def _natural_order(name: str) -> tuple[list[Any], str]:
     """Sort `unit2` before `unit10`."""
     parts = re.split(r"([0-9]{1,18})", name)
@@ -193,7 +199,9 @@ def _marked_failures(frame: pd.DataFrame, unit: np.ndarray, ages: np.ndarray, ru
     column = next((name for name in frame if str(name).casefold() == "failed"), None)
     if column is None:
         return failure
-    cells = frame[column].astype(object).map(lambda cell: FLAGS.get(str(cell).strip().casefold(), cell))
+    cells = frame[column]
+    if not pd.api.types.is_numeric_dtype(cells):
+        cells = cells.astype(object).map(lambda cell: FLAGS.get(str(cell).strip().casefold(), cell))
     flags = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
     _refuse(frame, column, cells.notna().to_numpy() & ~np.isin(flags, (0, 1)), "is neither true (1) nor false (0)")
     np.fmax.at(failure, unit[flags == 1], ages[flags == 1])
@@ -222,8 +230,8 @@ def _ages(frame: pd.DataFrame, column: str, unit: np.ndarray, origin: str) -> tu
     return ages, origins
 
 
-def _filled(name: str, values: np.ndarray, unit: np.ndarray) -> np.ndarray:
+def _filled(name: str, values: np.ndarray, unit: np.ndarray, units: tuple[str, ...]) -> np.ndarray:
     filled = pd.Series(values).groupby(unit).ffill().groupby(unit).bfill().to_numpy()
     if np.isnan(filled).any():
-        raise DataError(f"input {name!r} is missing in every row of unit {unit[np.isnan(filled)][0]!r}")
+        raise DataError(f"input {name!r} is missing in every row of unit {units[unit[np.isnan(filled)][0]]!r}")
     return filled

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-COMMANDS = ["demo", "fit", "predict", "report", "backtest", "policy", "decide", "simulate"]
+COMMANDS = ["demo", "inspect", "fit", "predict", "report", "backtest", "policy", "decide", "simulate"]
 MANUAL = Path(__file__).parents[2] / "docs" / "commands.md"
 
 
@@ -23,5 +23,5 @@ def test_help_lists_the_commands_without_importing_jax():
 def test_the_manual_has_every_flag(run, command):
     flag = re.compile(r"--[a-z][a-z-]*[a-z]")
     offered = set(flag.findall(run(command, "--help").out))
-    assert "--seed" in offered
+    assert ("--seed" in offered) == (command != "inspect")
     assert offered <= set(flag.findall(MANUAL.read_text(encoding="utf-8")))

@@ -149,7 +149,7 @@ def test_cmapss_is_known_by_its_content(read):
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (f"{HEAD}Müller,0,1\n".encode() + "Müller,1,2\n".encode("cp1252"), "row 3 is not utf-8"),
         ("Title\n\n" + HEAD + "a,0,1\n\na,1,worn\n", "row 6, column 'value': 'worn' is not a number"),
-        (HEAD + "a,0,1e999\n", "row 2, column 'value': 'inf' is not a finite number"),
+        (HEAD + "a,0,1e999\n", "row 2, column 'value': '1e999' is not a finite number"),
         (HEAD + "a,0,1\n,1,2\n", "row 3, column 'unit': an empty cell"),
         (HEAD + "a,0,1\na,1\n", "row 3: expected 3 cells, found 2"),
         (HEAD + "a,0,1\na,1,2,5\n", "row 3: expected 3 cells, found 4"),
@@ -160,8 +160,6 @@ def test_cmapss_is_known_by_its_content(read):
         (CLEAN + "Total,1260,2\n", "row 5: 'Total' looks like a summary"),
         ("1,0,0.5\n1,1,0.7\n", "no header"),
         (" ".join(map(str, range(26))) + "\n" + "0.5 " * 26, "no header"),
-        ("time,unit1,unit2\n0,1,2\n", "--unit. The table needs one row a reading: a wide one"),
-        ("unit,0,250\na,1,2\n", "--time. The table needs one row a reading: a wide one"),
         ("unit,time,note\na,0,ok\n", "no column of readings"),
         ("unit,time,wear,heat\na,0,1 mm,20\n", "any of 'wear', 'heat'; name one or more with --value"),
         ("unit,date,hours,value\na,2024-01-31,0,1\n", "any of 'date', 'hours'; name it with --time"),
@@ -254,7 +252,11 @@ def test_public_tables_read_as_pandas_reads_them(public_data):
 def test_public_files_as_saved(public_data):
     engines = read_fleet(public_data / "cmapss" / "test_FD001.txt.gz")
     assert (len(engines), engines.values.shape) == (100, (13096, 21))
-    assert len(read_fleet(public_data / "as_saved" / "lasers.txt", unit="unidade", time="hora")) == 15
-    for wide in ["RP2017_crack-growth.csv", "gaaslasers_data.txt"]:
-        with pytest.raises(DataError, match="wide"):
-            read_fleet(public_data / "as_saved" / wide)
+    lasers = read_fleet(public_data / "gaas_laser.csv")
+    for name in ["lasers.txt", "gaaslasers_data.txt"]:
+        saved = read_fleet(public_data / "as_saved" / name)
+        assert (saved.unit.tolist(), saved.time.tolist()) == (lasers.unit.tolist(), lasers.time.tolist())
+        assert np.median(abs(saved.values - lasers.values)) < 0.005  # they are rounded
+    cracks = read_fleet(public_data / "terminal_crack.csv")
+    saved = read_fleet(public_data / "as_saved" / "RP2017_crack-growth.csv")
+    np.testing.assert_allclose(saved.values, cracks.values[cracks.time > 0])
