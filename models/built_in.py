@@ -16,6 +16,7 @@ from hsm.core.errors import DataError, ModelError
 from hsm.core.failure import State
 from hsm.core.fleet import Fleet
 from hsm.core.steps import Rows
+from hsm.models.standardised import StandardisedNormal
 
 Prior: TypeAlias = dist.Distribution | float
 """A distribution, or a number at which the parameter is fixed."""
@@ -36,6 +37,8 @@ class Priors:
         return self._overrides.get(name, default)
 
     def __call__(self, name: str, default: Prior) -> Any:
+        if type(default) is dist.Normal and not default.batch_shape:
+            default = StandardisedNormal(default.loc, default.scale)
         return draw(name, self.choose(name, default))
 
 

@@ -72,6 +72,7 @@ def _measure_scales(fleet: Fleet, options: Options) -> Scales:
     return {
         "trend": trend._asdict(),
         "step": options["step"] or usual_gap(fleet),
+        "compounds": True,  # a saved fit without this took the drift in proportion to the step's length
         "end": {
             "age": ages.mean(),
             "age_spread": np.hypot(ages.std(), 0.02 * trend.span),
@@ -105,7 +106,8 @@ def _declare(fleet: Fleet, scales: Scales, prior: Priors, anchor: Any) -> None:
 
     def advance(state: State, step: Step) -> State:
         share = step.dt / length
-        change = numpyro.sample("change", dist.Normal(drift * share, diffusion * jnp.sqrt(share)))
+        drifts = _compounded(growth, share) if scales.get("compounds") else share
+        change = numpyro.sample("change", dist.Normal(drift * drifts, diffusion * jnp.sqrt(share)))
         return {"wear": growth**share * state["wear"] + change}
 
     def measure(state: State, step: Step) -> dist.Distribution:
@@ -115,3 +117,12 @@ def _declare(fleet: Fleet, scales: Scales, prior: Priors, anchor: Any) -> None:
         lambda state, step: wear_effect * state["wear"] + age_effect * step.time + intercept, length
     )
     state_space(fleet, start, advance, measure, fails=fails, max_step=length)
+
+
+def _compounded(growth: Any, share: Any) -> Any:
+    """The sum 1 + `growth` + ... over `share` terms, whole or not. With it, an offset of the wear stays an offset."""
+    excess = growth - 1
+    is_small = jnp.abs(excess) < 1e-6
+    exact = jnp.expm1(share * jnp.log(jnp.where(growth > 0, growth, 1))) / jnp.where(is_small, 1, excess)
+    near_one = share * (1 + (share - 1) * excess / 2)
+    return jnp.where(is_small, near_one, jnp.where(growth > 0, exact, share))
