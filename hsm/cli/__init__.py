@@ -15,6 +15,8 @@ from hsm.core.errors import HsmError, HsmWarning
 
 __all__ = ["main"]
 
+_INTERRUPTED = 130  # what Typer exits with, in silence, after Ctrl-C
+
 _app = typer.Typer(
     help="Hidden-state models of wear: remaining life with honest intervals, from noisy readings of a fleet.",
     no_args_is_help=True,
@@ -46,3 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except HsmError as error:
             say(f"error: {error}")
             sys.exit(2)
+        except SystemExit as end:
+            if end.code == _INTERRUPTED:
+                say("interrupted; no file was left half written")
+            raise
