@@ -18,7 +18,8 @@ PUBLIC = {
     "hsm.inference": "ExtendedKalmanFilter GridFilter KalmanFilter ParticleFilter ProbitKalmanFilter marginalised",
     "hsm.report": """
         plot_backtest plot_comparison plot_risk plot_unit write_report plot_burndown plot_fan plot_likelihood_profile
-        plot_parameter_history plot_costs plot_trade_off write_policy_report
+        plot_parameter_history plot_costs plot_trade_off write_policy_report plot_check plot_lives plot_paths
+        plot_posteriors plot_prior_and_posterior plot_ranks plot_trace
     """,
     "hsm.maintenance": """
         POLICIES Costs Inspector Lifetimes Policy Study WarningAgents compare_policies decide evaluate load_policy
