@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hsm.core.program import Program
+from hsm.core.steps import Rows
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
 from hsm.inference.methods.pilot import at_peak, by_gradient, climbed
@@ -30,14 +31,17 @@ def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
     pilot, slope = at_peak(target, mode, pilot.prior_spread)
     folds, by_unit = np.arange(target.units) % _FOLDS, np.empty(target.units)
 
+    def silenced(rows: Rows, left_out: np.ndarray) -> Rows:
+        live = rows.live & ~left_out[:, None]
+        return rows._replace(live=live, reading=np.where(live[..., None], rows.reading, np.nan))
+
     def mode_without(left_out: np.ndarray) -> np.ndarray:
-        rows = target.rows._replace(live=target.rows.live & ~left_out[:, None])
-        rows = rows._replace(reading=np.where(rows.live[..., None], rows.reading, np.nan))
+        chunks = tuple(map(silenced, target.chunks, [left_out[units] for units in target.members]))
         kept = ~left_out[:, None, None]
         anchors = target.anchors._replace(
             slope=target.anchors.slope * kept, precision=target.anchors.precision * kept[..., None]
         )
-        rest = pilot._replace(target=replace(target, rows=rows, anchors=anchors))
+        rest = pilot._replace(target=replace(target, chunks=chunks, anchors=anchors))
         return climbed(rest, slope * np.repeat(~left_out, target.trait_size)[:, None], _STEPS).position
 
     for fold in np.unique(folds):

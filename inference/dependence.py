@@ -1,4 +1,4 @@
-"""Whether the values that a model's sites and modes can take are the same at every step, as some inference needs."""
+"""What a model's sites and modes depend on, where some inference needs them to be the same at every step."""
 
 from __future__ import annotations
 
@@ -51,6 +51,31 @@ def supports_move(program: Program) -> bool:
         return degree(given, varied)
 
     return _depends(program, supports)
+
+
+@functools.lru_cache(32)
+def is_levy(program: Program) -> bool:
+    """Whether a unit fails when a sum of stationary, independent increments first reaches one fixed level.
+
+    `advance` must add one draw to the one state, and be declared exact. That leaves it no other freedom.
+    """
+    structure, outline = structure_of(program), program.outline
+    part = structure.advance
+    is_plain = structure.size == part.noise_size == 1 and part.additive and not (structure.discrete or part.choices)
+
+    def strays(position: jax.Array, row: Rows, state: State, draws: list[Values]) -> int:
+        def moved(varied: Any) -> State:
+            return _runs(program.at(varied[0])[0].result, varied[1], state, [varied[2], *draws[1:]])[2].result
+
+        def by_age(time: jax.Array) -> Any:
+            sites = _runs(declaration, row._replace(time=time), state, draws)[2].latent
+            return [site.distribution for site in sites.values()], declaration.failure.margins(state, time)
+
+        declaration = program.at(position)[0].result
+        others = len(declaration.failure.margins(state, row.time)) != 1
+        return max(others, degree(moved, (position, row, draws[0])), degree(by_age, row.time))
+
+    return is_plain and outline.exact and not outline.has_hazard and not _depends(program, strays)
 
 
 @precise

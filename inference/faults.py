@@ -11,6 +11,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
+from hsm.core.chunks import part
 from hsm.core.distributions import unwrapped
 from hsm.core.errors import ModelError
 from hsm.core.failure import State
@@ -28,7 +29,7 @@ _KEY = np.array([0, 1], np.uint32)
 @precise
 def not_finite(program: Program, filter: Filter, fleet: Fleet, unit: int, position: np.ndarray) -> ModelError:
     """The error for a unit whose likelihood is not finite at a position."""
-    rows = take(program.lay_out(fleet), unit)
+    rows = take(program.lay_out(part(fleet, [unit])), 0)
     terms, states = _follow(program, filter, rows, position)
     index = int(np.argmin(np.isfinite(terms)))
     with TRACING, numpyro.validation_enabled(False):
@@ -63,8 +64,8 @@ def _causes(prior: Run, before: State | None, row: Rows) -> Iterator[str]:
         state = run.result
         yield from (f"{title} makes {name!r} {_shown(v)}" for name, v in state.items() if not np.isfinite(v).all())
     sensors = declaration.sensors(state, row.step(traits.result))
-    for part in sensors.distributions:
-        yield from (f"the distribution of `measure` has {fault}" for fault in _bad_arguments(part))
+    for sensor in sensors.distributions:
+        yield from (f"the distribution of `measure` has {fault}" for fault in _bad_arguments(sensor))
     if not np.isfinite(sensors.log_prob(row.reading)):
         yield f"`measure` rules out the reading {_shown(row.reading)}"
     if not np.isfinite(declaration.failure.log_arriving(state, step, row.fails)):

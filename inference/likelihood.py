@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 
+from hsm.core.chunks import part, similar_units
 from hsm.core.declaration import Declaration
 from hsm.core.errors import ModelError
 from hsm.core.fleet import Fleet
@@ -48,12 +49,16 @@ def log_likelihood(
     program = bind(model, fleet)
     chosen = choose_filter(program, filter)
     position = position_of(program, params)
-    target = Target.of(program, chosen, fleet, position)
-    keys = new_keys(np.random.default_rng(seed), len(fleet))
-    by_unit = in_shares(lambda units: evaluate(target.among(units), position, keys[units])[0].by_unit, len(fleet))
+    keys, by_unit = new_keys(np.random.default_rng(seed), len(fleet)), np.empty(len(fleet))
+    for units in similar_units(fleet, program.outline.max_step):
+        by_unit[units] = _by_unit(Target.of(program, chosen, part(fleet, units), position), position, keys[units])
     if not np.isfinite(by_unit).all():
         raise not_finite(program, chosen, fleet, int(np.argmin(np.isfinite(by_unit))), position)
     return by_unit
+
+
+def _by_unit(target: Target, position: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    return in_shares(lambda units: evaluate(target.among(units), position, keys[units])[0].by_unit, target.units)
 
 
 def marginalised(model: Model, filter: Filter | str | None = None) -> Model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,14 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hsm.core.chunks import part, similar_units
 from hsm.core.fleet import Fleet
 from hsm.core.linalg import solve_upper
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold, new_keys
 from hsm.core.runtime import compiled, take
 from hsm.core.sites import Values
-from hsm.core.steps import Rows, padded
-from hsm.inference.filters.base import Filter
+from hsm.core.steps import Rows
+from hsm.inference.filters.base import Filter, run_filter
 from hsm.inference.structure import structure_of
 from hsm.inference.traits import MOST_ROUNDS, Anchor, Rule, Traits
 
@@ -44,27 +46,52 @@ class Point(NamedTuple):
 class Target:
     program: Program
     filter: Filter
-    rows: Rows
+    chunks: tuple[Rows, ...]
+    """The rows of units of similar length."""
+    members: tuple[Any, ...]
+    """For each chunk, the indices of its units."""
     anchors: Anchor
     rounds: int = MOST_ROUNDS
     """How often an evaluation may move the anchors before it must answer."""
 
     @classmethod
-    def of(cls, program: Program, filter: Filter, fleet: Fleet, position: np.ndarray, room: int = 0) -> Target:
-        """The rows are padded to the length `room`."""
+    def of(cls, program: Program, filter: Filter, fleet: Fleet, position: np.ndarray) -> Target:
         anchors = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(fleet), 0), unread(program, position))
-        return cls(program, filter, padded(program.lay_out(fleet), room), anchors)
+        members = tuple(similar_units(fleet, program.outline.max_step))
+        return cls(program, filter, tuple(program.lay_out(part(fleet, units)) for units in members), members, anchors)
 
     @property
     def units(self) -> int:
-        return len(self.rows.time)
+        return len(self.anchors.centre)
+
+    @property
+    def rows(self) -> Rows:
+        """Of a target that has only one chunk."""
+        (rows,) = self.chunks
+        return rows
 
     @property
     def trait_size(self) -> int:
         return structure_of(self.program).trait_size
 
     def among(self, units: np.ndarray) -> Target:
-        return replace(self, rows=take(self.rows, units), anchors=take(self.anchors, units))
+        """Some units of a target that has only one chunk."""
+        return replace(self, anchors=take(self.anchors, units)).with_rows(take(self.rows, units))
+
+    def with_rows(self, rows: Rows) -> Target:
+        """With all its units in this one chunk."""
+        return replace(self, chunks=(rows,), members=(np.arange(len(rows.time)),))
+
+    def each_unit(self, function: Callable[[tuple[Rows, Anchor, Any]], Any], own: Any) -> Any:
+        """Map a function over each unit's rows, its anchor and its part of `own`."""
+        if len(self.chunks) == 1:
+            return self.filter.map(function, (self.rows, self.anchors, own))
+        parts = [
+            self.filter.map(function, (rows, *take((self.anchors, own), units)))
+            for rows, units in zip(self.chunks, self.members, strict=True)
+        ]
+        order = jnp.argsort(jnp.concatenate(self.members))
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves)[order], *parts)
 
     def at(self, position: np.ndarray, rng: np.random.Generator) -> Point:
         return evaluate(self, position, new_keys(rng, self.units))[0]
@@ -99,10 +126,10 @@ class Target:
 
         def of_unit(unit: tuple[Rows, Anchor, jax.Array]) -> jax.Array:
             rule = Rule(unit[2][None], jnp.zeros(1)) if sampled.size else traits.fixed_rule()
-            tried = traits.attempt(self.filter, unit[0], unit[1], rule, jnp.zeros(2, jnp.uint32))
+            tried = traits.attempt(self.filter, unit[0], unit[1], rule, jnp.zeros(2, jnp.uint32), run_filter)
             return jax.nn.logsumexp(tried.log_weights)
 
-        return self.filter.map(of_unit, (self.rows, self.anchors, sampled))
+        return self.each_unit(of_unit, sampled)
 
 
 @compiled
@@ -126,7 +153,7 @@ def evaluate(target: Target, position: jax.Array, keys: Key) -> tuple[Point, Anc
         drawn_run = traits.run(kind, drawn)[0]
         return jax.nn.logsumexp(tried.log_weights), drawn_run.values | drawn_run.derived, anchor
 
-    by_unit, values, anchors = filter.map(of_unit, (target.rows, target.anchors, keys))
+    by_unit, values, anchors = target.each_unit(of_unit, keys)
     others = sum((site.log_prob for site in run.observed.values()), jnp.zeros(()))
     log_prior, log_likelihood = (
         jnp.where(jnp.isfinite(term), term, -jnp.inf) for term in (log_density - others, others + by_unit.sum())

@@ -24,7 +24,7 @@ from hsm.core.random import Key, Stream, fold
 from hsm.core.runtime import select, stack, take
 from hsm.core.sites import Run, Values
 from hsm.core.steps import Rows
-from hsm.inference.filters.base import Filter, Unit, pick, run_filter
+from hsm.inference.filters.base import Filter, Unit, pick, run_to_end
 from hsm.inference.filters.modes import along, branches
 from hsm.inference.quadrature import log_standard_normal, normal_rule
 from hsm.inference.structure import structure_of
@@ -115,12 +115,14 @@ class Traits:
     def log_random_density(self, nodes: jax.Array) -> jax.Array:
         return jax.scipy.stats.logistic.logpdf(nodes, scale=_LOGISTIC_SCALE).sum(axis=-1)
 
-    def attempt(self, filter: Filter, rows: Rows, anchor: Anchor, rule: Rule, key: Key) -> Tried:
+    def attempt(
+        self, filter: Filter, rows: Rows, anchor: Anchor, rule: Rule, key: Key, driver: Any = run_to_end
+    ) -> Tried:
         """Run a filter at each node. The outcome is its last belief."""
 
         def at_node(kind: jax.Array, position: jax.Array, key: Key) -> tuple[jax.Array, Any]:
             run, log_prior = self.run(kind, position)
-            filtered = run_filter(filter, Unit(self.program, self.declaration, run.result), rows, key)
+            filtered = driver(filter, Unit(self.program, self.declaration, run.result), rows, key)
             return log_prior + filtered.log_likelihood, filtered.belief
 
         def of_kind(kind: jax.Array, anchor: Anchor) -> Tried:

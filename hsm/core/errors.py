@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import sysconfig
 import traceback
 from pathlib import Path
+
+_LIBRARIES = tuple(f"{folder}{os.sep}" for folder in (Path(__file__).parents[1], sysconfig.get_path("stdlib")))
 
 
 class HsmError(ValueError):
@@ -21,9 +24,7 @@ class ModelError(HsmError):
     @classmethod
     def raised_by_model(cls, error: Exception) -> ModelError:
         """Retell an error from a user's code, at the last line of that code that it passed through."""
-        libraries = [Path(__file__).parents[1], *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib"))]
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if not any(Path(frame.filename).is_relative_to(lib) for lib in libraries)]
+        own = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
         place = f"{own[-1].filename}, line {own[-1].lineno}, in {own[-1].name}" if own else "the model"
         cause = str(error).strip().partition("\n")[0]
         return cls(f"{place}: {type(error).__name__}: {cause}")
@@ -31,3 +32,8 @@ class ModelError(HsmError):
 
 class HsmWarning(UserWarning):
     """A result that should not be trusted as it stands. The message says what to change."""
+
+
+def is_library(file: str) -> bool:
+    """Whether a source file is Python's, an installed package's or hsm's, and so not the user's own."""
+    return file.startswith(_LIBRARIES) or f"-packages{os.sep}" in file

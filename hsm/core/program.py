@@ -15,9 +15,10 @@ import numpy as np
 import numpyro
 
 from hsm.core import sites
+from hsm.core.chunks import part
 from hsm.core.declaration import Declaration
 from hsm.core.errors import HsmError, ModelError
-from hsm.core.fleet import Fleet, checked_fleet
+from hsm.core.fleet import Fleet, checked_fleet, is_last
 from hsm.core.primitive import interpreted_by
 from hsm.core.random import Key, Stream, new_keys
 from hsm.core.runtime import TRACING, compiled, precise, stack, take
@@ -59,7 +60,7 @@ class Program:
         if not callable(model):
             raise ModelError(f"a model is a function of the fleet, not {model!r}")
         self.fleet, self._model = fleet, functools.partial(model, fleet)
-        self.example_row: Rows = take(lay_out(fleet.select(fleet.units[:1]), None)[0], (0, 0))
+        self.example_row: Rows = take(lay_out(part(fleet, [0]), None)[0], (0, 0))
         try:
             with TRACING, numpyro.validation_enabled(False):
                 code = jax.jit(self._exercise).lower(np.zeros(2, np.uint32), self.example_row).as_text()
@@ -99,7 +100,7 @@ class Program:
 
     def covered(self, params: Values) -> str:
         """What the likelihood of the fleet is a density of. Only fits that agree in this can be compared."""
-        first = take(self.lay_out(self.fleet), np.s_[:, :1])
+        first = take(self.lay_out(self.fleet.where(is_last(self.fleet.unit) | (self.fleet.time == 0))), np.s_[:, :1])
         dropped = 0 if np.isnan(first.reading).all() else int(_baselines(self, params, first))
         return self.outline.likelihood + f", less {dropped} readings that equal an exact start" * (dropped > 0)
 

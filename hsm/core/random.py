@@ -8,6 +8,7 @@ JAX from tracing the same arithmetic again; XLA inlines them.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -29,7 +30,7 @@ _BLOCKS = 5  # of four rounds
 _PARITY = 0x1BD11BDA
 _FOLD = 0xFFFFFFFF  # the counter that is kept for deriving keys
 _COUNTERS_A_DRAW = 1 << 12
-_GAMMA_ROUNDS_UNROLLED = 3
+_SINE, _COSINE = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(7 - odd)] for odd in (1, 0))
 
 
 def new_keys(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -105,38 +106,37 @@ class Stream:
         return (word.astype(float) + 0.5) / 2.0**32 if jnp.result_type(float) == jnp.float64 else _uniform(word)
 
     def normal(self, shape: tuple[int, ...] = ()) -> jax.Array:
-        return _normal(self._words(shape)(0)[0]).astype(float)
+        return _normals(*self._words(shape)(0))[0].astype(float)
 
     def gamma(self, concentration: ArrayLike, shape: tuple[int, ...] = ()) -> jax.Array:
         """Marsaglia and Tsang's (2000) rejection sampler, with unit scale.
 
-        Each round accepts at least 95% of draws. The first rounds are unrolled, and one loop for the whole batch
-        then runs until the last draw is accepted, so the result is exact.
+        It draws at a concentration that is greater by 2, where it accepts over 98% of candidates, and two uniform
+        factors then take that back. Each round tries two candidates. One loop for the whole batch runs until the last
+        draw is accepted, which seldom takes a second round, so the result is exact.
         """
         words = self._words(shape)
         concentration = jnp.asarray(concentration, float)
         valid = (concentration >= 0) & (concentration < jnp.inf)
-        boosted = concentration < 1
-        centre = jnp.where(valid, concentration, 1) + boosted - 1 / 3
+        centre = jnp.where(valid, concentration, 1) + 2 - 1 / 3
         d = jnp.minimum(centre, 1e12).astype(jnp.float32)
-        c = lax.rsqrt(9 * centre).astype(jnp.float32)
+        c = lax.rsqrt(9 * jnp.minimum(centre, 1e36).astype(jnp.float32))
 
-        def attempt(round_: ArrayLike, found: jax.Array) -> jax.Array:
-            first, second = words(round_)
-            w = c * _normal(first)
-            # The usual test, x²/2 + d (1 - v + log v) with v = (1 + w)³, with its large terms cancelled by hand.
-            accept = jnp.log(_uniform(second)) < d * (3 * (jnp.log1p(w) - w) + w * w * (1.5 - w))
-            return jnp.where((found <= -1) & accept, w, found)
+        def attempt(round_: Any, found: jax.Array) -> jax.Array:
+            for normal, word in zip(_normals(*words(2 * round_)), words(2 * round_ + 1), strict=True):
+                w = c * normal
+                # The usual test, x²/2 + d (1 - v + log v) with v = (1 + w)³, with its large terms cancelled by hand.
+                accept = jnp.log(_uniform(word)) < d * (3 * (jnp.log1p(w) - w) + w * w * (1.5 - w))
+                found = jnp.where((found <= -1) & accept, w, found)
+            return found
 
-        found = jnp.full(shape, -1, jnp.float32)
-        for round_ in range(1, 1 + _GAMMA_ROUNDS_UNROLLED):
-            found = attempt(round_, found)
-        found = _until_found(attempt, 1 + _GAMMA_ROUNDS_UNROLLED, found)
+        found = _until_found(attempt, attempt(1, jnp.full(shape, -1, jnp.float32)))
+        first, second = words(0)
         # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
-        gap = jnp.minimum((words(0)[0].astype(jnp.float32) + 0.5) / 2.0**32, 1 - 2**-24)
-        shrink = jnp.exp(jnp.log1p(-gap).astype(float) * jnp.where(boosted, 1 / concentration, 0))
-        draw = centre * (1 + found.astype(float)) ** 3 * shrink
-        return jnp.where(valid, _positive(draw), jnp.nan)
+        gap = jnp.minimum(_fine_uniform(first), 1 - 2**-24)
+        first, second = jnp.log1p(-gap), jnp.log(_uniform(second))
+        shrink = jnp.exp(first.astype(float) * (1 / concentration) + second.astype(float) * (1 / (concentration + 1)))
+        return jnp.where(valid, _positive(centre * (1 + found.astype(float)) ** 3 * shrink), jnp.nan)
 
     def _words(self, shape: tuple[int, ...]) -> Any:
         """Reserve counters for one draw, and return the function from a round's number to its words."""
@@ -146,11 +146,11 @@ class Stream:
         return lambda round_: threefry(self._key, lane, base + round_)
 
 
-def _until_found(attempt: Any, round_: int, found: jax.Array) -> jax.Array:
+def _until_found(attempt: Any, found: jax.Array) -> jax.Array:
     return lax.while_loop(
         lambda carry: anywhere((carry[1] <= -1).any()),
         lambda carry: (carry[0] + 1, attempt(*carry)),
-        (jnp.uint32(round_), found),
+        (jnp.uint32(2), found),
     )[1]
 
 
@@ -164,6 +164,14 @@ def _uniform(word: jax.Array) -> jax.Array:
     return ((word >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2**23
 
 
+def _fine_uniform(word: jax.Array) -> jax.Array:
+    """With 31 bits near 0. It may round to 1."""
+    return ((word >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) / 2.0**31
+
+
 @jax.jit
-def _normal(word: jax.Array) -> jax.Array:
-    return np.float32(math.sqrt(2)) * lax.erf_inv(2 * _uniform(word) - 1)
+def _normals(first: jax.Array, second: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Two independent normals, by Box and Muller's method. The angle spans a half turn, and a spare bit the other."""
+    radius, angle = jnp.sqrt(-2 * jnp.log(_fine_uniform(first))), (_uniform(second) - 0.5) * math.pi
+    sine, cosine = (functools.reduce(lambda total, term: total * angle**2 + term, c[::-1]) for c in (_SINE, _COSINE))
+    return radius * angle * sine, jnp.where(second & 1, radius, -radius) * cosine

@@ -5,8 +5,10 @@ from __future__ import annotations
 import functools
 import os
 import threading
-from collections.abc import Callable, Hashable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -21,14 +23,16 @@ R = TypeVar("R")
 TRACING = threading.RLock()
 
 _PROGRAMS_KEPT = 32
+_JOBS_A_CORE = 8  # that are under way at once, so that results do not pile up
 _CPU_OPTIONS: dict[str, Any] = {
     # A filter's kernels take microseconds, so handing halves of one to another thread costs more than it saves.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
-    # These two halve the time to compile, and leave the kernels as fast.
     "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_use_fusion_emitters": False,
 }
+# This compiles in two thirds of the time, but a kernel that updates an array in place is then not vectorised.
+_HASTY_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+_is_hot = ContextVar("is_hot", default=False)
 
 
 def precise(function: Callable[P, R]) -> Callable[P, R]:
@@ -64,25 +68,32 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         with lock:
             if not program:
                 with TRACING, numpyro.validation_enabled(False):
+                    _is_hot.set(False)
                     lowered = jax.jit(lambda *flat: function(*jax.tree.unflatten(tree, flat))).lower(*leaves)
-                program.append(lowered.compile(_compiler_options()))
+                program.append(lowered.compile(_compiler_options(_is_hot.get())))
         return jax.tree.map(np.asarray, program[0](*leaves))
 
     return wrapper
 
 
+def mark_hot() -> None:
+    """Say that the program being traced moves many particles or paths, which repays a slower compilation."""
+    _is_hot.set(True)
+
+
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Those of the options that this version of XLA knows. None of them changes a result."""
+def _compiler_options(is_hot: bool) -> dict[str, Any]:
+    """Those of the options that this version of XLA knows."""
+    options = _CPU_OPTIONS if is_hot else _CPU_OPTIONS | _HASTY_OPTIONS
 
     def is_known(name: str) -> bool:
         try:
-            jax.jit(lambda: 0).lower().compile({name: _CPU_OPTIONS[name]})
+            jax.jit(lambda: 0).lower().compile({name: options[name]})
         except jax.errors.JaxRuntimeError:
             return False
         return True
 
-    return {name: _CPU_OPTIONS[name] for name in _CPU_OPTIONS if jax.default_backend() == "cpu" and is_known(name)}
+    return {name: options[name] for name in options if jax.default_backend() == "cpu" and is_known(name)}
 
 
 def cores() -> int:
@@ -90,13 +101,22 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Map over `items` with a thread for each core. Compiled code runs without the interpreter's lock."""
-    pool = ThreadPoolExecutor(cores())
+def on_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map`, with a thread for each core. Compiled code runs without the interpreter's lock."""
+    pool, running, most = ThreadPoolExecutor(cores()), deque[Future[R]](), _JOBS_A_CORE * cores()
     try:
-        return list(pool.map(precise(function), items))
+        for item in items:
+            running.append(pool.submit(precise(function), item))
+            if len(running) >= most:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    return list(on_threads(function, items))
 
 
 def in_shares(function: Callable[[np.ndarray], T], count: int) -> T:

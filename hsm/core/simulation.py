@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hsm.core import paths
+from hsm.core.chunks import part, rows_of, similar_units
 from hsm.core.declaration import Declaration
 from hsm.core.errors import DataError, ModelError
 from hsm.core.failure import State
@@ -86,10 +87,14 @@ def simulate_on(program: Program, params: Values, schedule: Fleet, stop: bool, r
 
 def replicate(program: Program, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each position, readings of new units at the rows of the program's fleet, whatever fails on the way."""
-    fleet = program.fleet
-    rows, column = lay_out(fleet, program.outline.max_step)
-    readings = [_readings(program, position, rows, new_keys(rng, len(fleet))) for position in positions]
-    return np.where(np.isnan(fleet.values), np.nan, np.stack(readings)[:, fleet.unit, column])
+    fleet, max_step = program.fleet, program.outline.max_step
+    readings = np.empty((len(positions), *fleet.values.shape))
+    for units in similar_units(fleet, max_step):
+        chunk, places = part(fleet, units), np.concatenate(rows_of(fleet, units))
+        rows, column = lay_out(chunk, max_step)
+        for replica, position in zip(readings, positions, strict=True):
+            replica[places] = _readings(program, position, rows, new_keys(rng, len(chunk)))[chunk.unit, column]
+    return np.where(np.isnan(fleet.values), np.nan, readings)
 
 
 def _new_unit(declaration: Declaration, rows: Rows, key: Key) -> tuple[Values, State]:

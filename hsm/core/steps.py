@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hsm.core.errors import ModelError
+from hsm.core.chunks import room_for
+from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.runtime import take
 
@@ -69,6 +70,11 @@ def lay_out(fleet: Fleet, max_step: float | None) -> tuple[Rows, np.ndarray]:
     lengths = np.bincount(unit)
     column = np.arange(len(unit)) - (np.cumsum(lengths) - lengths)[unit]
 
+    if len(fleet) * lengths.max() > _MOST_STEPS:
+        raise DataError(
+            f"this takes all {len(fleet)} units at the length of the longest, {fleet.units[lengths.argmax()]!r} with "
+            f"{lengths.max()} steps, which is over {_MOST_STEPS:,} in all; thin that unit's readings, or leave it out"
+        )
     last_move = np.zeros(len(fleet), int)
     np.maximum.at(last_move, unit, np.where(dt > 0, column, 0))
     live = np.arange(lengths.max()) < lengths[:, None]
@@ -99,6 +105,11 @@ def padded(rows: Rows, length: int) -> Rows:
     return longer._replace(
         dt=longer.dt * ~added, reading=reading, fails=longer.fails & ~added, live=longer.live & ~added
     )
+
+
+def of_one_unit(rows: Rows) -> Rows:
+    """The rows of a fleet of one unit, along the axis (row), at one of the few lengths that are compiled for."""
+    return take(padded(rows, room_for(rows.time.shape[1])), 0)
 
 
 def without_idle_rows(fleet: Fleet) -> Fleet:

@@ -123,4 +123,5 @@ def _beginnings(fleet: Fleet, units: np.ndarray, stops: np.ndarray) -> Fleet:
         values=fleet.values[rows],
         inputs=take(dict(fleet.inputs), rows),
         failed=np.zeros(len(pieces), bool),
+        origins=None,
     )

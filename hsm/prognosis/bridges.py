@@ -20,6 +20,7 @@ from hsm.core.runtime import anywhere, take
 from hsm.core.sites import Run
 from hsm.core.steps import Step
 
+BRIDGED = (dist.Normal, dist.MultivariateNormal, dist.Gamma, InverseGaussian)
 _HALVINGS = 10
 
 
@@ -43,7 +44,7 @@ def first_reached(declaration: Declaration, state: State, moved: Run, step: Step
     variance = shape = regularity = jnp.zeros_like(before)
     for name, site in moved.latent.items():
         law = unwrapped(site.distribution)
-        if type(law) not in (dist.Normal, dist.MultivariateNormal, dist.Gamma, InverseGaussian):
+        if type(law) not in BRIDGED:
             continue
 
         def margins(value: jax.Array, name: str = name) -> jax.Array:
@@ -65,19 +66,21 @@ def first_reached(declaration: Declaration, state: State, moved: Run, step: Step
     return reached.any(), take(Bridge(before, after, variance, shape, regularity), first)
 
 
-def share_of_step(bridge: Bridge, key: Key) -> jax.Array:
+def share_of_step(bridge: Bridge, key: Key, lane: jax.Array) -> jax.Array:
     """How far into its step a bridge that reaches 0 first does so."""
     before, beyond = bridge.before, jnp.maximum(jnp.abs(bridge.after), 1e-12 * bridge.before)
     # For a Brownian bridge, the odds of the time before the passage to the time after it are inverse Gaussian.
-    odds = Stream(key).sample(InverseGaussian(before / beyond, before**2 / bridge.variance))
+    odds = Stream(key, lane).sample(InverseGaussian(before / beyond, before**2 / bridge.variance))
 
     def halve(level: jax.Array, piece: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         """`target` is the passage's place in the wear of the piece, and `wear` the piece's share of the step's."""
         start, target, wear = piece
-        length, stream = 0.5 ** (level + 1), Stream(fold(key, level))
+        length, stream = 0.5 ** (level + 1), Stream(fold(key, level), lane)
         shape, noise = jnp.maximum(bridge.shape * length, 1e-300), stream.normal()
-        log_gammas = jnp.log(stream.gamma(shape + 1, (2,))) + jnp.log(stream.uniform((2,))) / shape
-        by_gamma = jax.nn.sigmoid(log_gammas[0] - log_gammas[1])
+        # The split is beta: the ratio of two gamma draws, each a power of a uniform times one that cannot underflow.
+        ratios = stream.gamma(shape + 1) / stream.gamma(shape + 1), stream.uniform() / stream.uniform()
+        of_gammas, of_uniforms = (jnp.log(ratio.astype(jnp.float32)) for ratio in ratios)
+        by_gamma = jax.nn.sigmoid(of_gammas + of_uniforms / shape)
         by_inverse = (1 + noise / jnp.sqrt(noise**2 + 4 * bridge.regularity * length**2 / wear)) / 2
         split = jnp.select([bridge.shape > 0, bridge.regularity > 0], [by_gamma, by_inverse], 0.5)
         early = target <= split

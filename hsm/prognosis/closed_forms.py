@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.special import gammainc
 
 from hsm.core import sites
+from hsm.core.chunks import part
+from hsm.core.display import as_html, printable
 from hsm.core.distributions import unwrapped
 from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import Fleet, is_last
@@ -49,7 +51,10 @@ class Reliability:
     mean_residual_life: pd.Series
 
     def __repr__(self) -> str:
-        return f"<Reliability over {len(self.hazard)} steps>\n{self.mean_residual_life}"
+        return printable(f"<Reliability over {len(self.hazard)} steps>\n{self.mean_residual_life}", keep="\n")
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Reliability over {len(self.hazard)} steps", self.mean_residual_life.reset_index(), index=False)
 
 
 def reliability(fit: Fit, fleet: Fleet | None = None, *, closed_form: bool = False, seed: int = 0) -> Reliability:
@@ -94,11 +99,11 @@ def gamma_risk(fit: Fit, within: ArrayLike, fleet: Fleet | None = None, *, seed:
     if not (np.isfinite(ahead) & (ahead > 0)).all():
         raise DataError(f"the times ahead must be positive and finite, not {ahead}")
     filters = _REPEATS_AT_A_POINT if fit._saved.posterior.is_point else _DRAWS
-    beliefs = Beliefs(program, fit._saved.posterior, units, filters, seed)
+    beliefs = Beliefs(program, fit._saved.posterior, filters, seed)
     inputs = take(dict(units.inputs), is_last(units.unit))
 
     def of_unit(unit: int) -> np.ndarray:
-        present = beliefs.present(unit, _PATHS // filters)
+        present = beliefs.present(part(units, [unit]), _PATHS // filters)
         shape, room, is_gamma = _gamma_laws(program, present, ahead, take(inputs, unit))
         if not is_gamma.all():
             raise ModelError(_NOT_GAMMA)
@@ -114,9 +119,9 @@ _NOT_GAMMA = "this risk needs one threshold, no hazard, and a state that moves t
 @compiled
 def _gamma_laws(program: Program, present: Present, ahead: jax.Array, inputs: Values) -> Any:
     """For each path and time ahead: the draw's shape, the room for it in its scales, and whether that is all."""
-    part = structure_of(program).advance
-    gammas = [name for name, family in part.families.items() if family is dist.Gamma]
-    if len(gammas) != 1 or part.choices or not part.affine_in_draws or program.outline.has_hazard:
+    advance = structure_of(program).advance
+    gammas = [name for name, family in advance.families.items() if family is dist.Gamma]
+    if len(gammas) != 1 or advance.choices or not advance.affine_in_draws or program.outline.has_hazard:
         raise ModelError(_NOT_GAMMA)
 
     def law(declaration: Any, traits: Values, state: Values, dt: jax.Array) -> tuple[jax.Array, ...]:

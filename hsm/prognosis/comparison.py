@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from hsm.core.arviz_versions import smoothed_loo
+from hsm.core.display import as_html, printable
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.program import positions_of
@@ -46,7 +47,13 @@ class Comparison:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return "\n".join([str(self.table), *(f"warning: {warning}" for warning in self.warnings)])
+        lines = [str(self.table), *(f"warning: {warning}" for warning in self.warnings)]
+        return printable("\n".join(lines), keep="\n")
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            f"{len(self.table)} fits, by how well they predict units left out", self.table, warnings=self.warnings
+        )
 
 
 def compare(

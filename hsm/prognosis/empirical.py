@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,8 @@ import xarray as xr
 
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet, is_last
+from hsm.core.runtime import on_threads, stack
+from hsm.core.workers import Workers
 from hsm.files.fits import Saved
 from hsm.inference.posterior import Posterior
 from hsm.models.built_in import BuiltIn
@@ -19,13 +23,14 @@ from hsm.models.catalogue import describe
 from hsm.models.empirical import Forecaster, Record
 from hsm.prognosis.beliefs import conformed
 from hsm.prognosis.fit import Fit
-from hsm.prognosis.forecast import Forecast, check_request, horizons_for, within_horizon
+from hsm.prognosis.forecast import Forecast
+from hsm.prognosis.forecasting import FAN_PATHS, FAN_TIMES, batches, can_keep, gathered
 from hsm.prognosis.quantities import table
 from hsm.prognosis.schedule import FutureInputs
+from hsm.prognosis.tallies import Tally, check_request, horizons_for
 from hsm.prognosis.thresholds import receding, with_threshold
 
 METHOD = "empirical"
-_FAN_PATHS, _FAN_TIMES = 1024, 200
 
 
 def fit_empirical(model: BuiltIn, fleet: Fleet, threshold: float | None) -> Fit:
@@ -80,28 +85,44 @@ class EmpiricalFit(Fit):
         return self.fleet if fleet is None else conformed(fleet, self.fleet)
 
     def _forecast(
-        self, fleet: Fleet | None, horizon: float | None, inputs: FutureInputs, draws: int, seed: int
+        self,
+        fleet: Fleet | None,
+        horizon: float | None,
+        inputs: FutureInputs,
+        draws: int,
+        seed: int,
+        workers: Workers = on_threads,
     ) -> Forecast:
-        check_request(horizon, draws)
+        units = self._units(fleet)
+        check_request(horizon, draws, len(units))
         if inputs is not None and len(inputs):
             raise ModelError(f"{self.model_name} reads no inputs, so it takes no future ones")
-        units = self._units(fleet)
-        records = Record.each_of(units)
-        futures = [self._forecaster.futures(record, draws) for record in records]
+        records, keeps_draws, notes = Record.each_of(units), can_keep(units, draws), {}
         ages = np.where(units.failed, units.time[is_last(units.unit)], [record.age for record in records])
         is_over = units.failed | [self._is_past(record) for record in records]
-        lives = np.where(is_over[:, None], 0, [future.lives for future in futures])
-        notes = {
-            units.units[unit]: future.note for unit, future in enumerate(futures) if future.note and not is_over[unit]
-        }
+        horizons, forecaster = horizons_for(horizon, max(self.fleet.time.max(), ages.max())), self._forecaster
+
+        def future(record: Record, is_over: bool) -> tuple[np.ndarray, str | None]:
+            found = None if is_over else forecaster.futures(record, draws)
+            return (found.lives, found.note) if found else (np.zeros(draws), None)
+
+        def job(some: list[tuple[Record, bool]]) -> tuple[Any, ...]:
+            lives, own_notes = zip(*(future(*unit) for unit in some), strict=True)
+            return stack(Tally.of(own, horizons) for own in lives), np.stack(lives) if keeps_draws else None, own_notes
+
+        def results() -> Iterator[tuple[Tally, np.ndarray | None]]:
+            done = workers(job, ([(records[unit], is_over[unit]) for unit in some] for some in batches(len(units))))
+            for some, (tally, lives, own_notes) in zip(batches(len(units)), done, strict=True):
+                notes.update({units.units[unit]: note for unit, note in zip(some, own_notes, strict=True) if note})
+                yield tally, lives
 
         def fan(unit: int, ahead: float) -> pd.DataFrame:
-            times = ages[unit] + np.linspace(0, ahead, _FAN_TIMES + 1)[1:]
-            wear = self._forecaster.futures(records[unit], _FAN_PATHS).wear(times)
+            times = ages[unit] + np.linspace(0, ahead, FAN_TIMES + 1)[1:]
+            wear = forecaster.futures(records[unit], FAN_PATHS).wear(times)
             return self._table(units.units[unit], times, {"wear": wear})
 
-        horizons = horizons_for(horizon, max(self.fleet.time.max(), ages.max()))
-        return Forecast(units.units, ages, *within_horizon(lives, horizons), notes, fan)
+        found = gathered(units, ages, horizons, results(), lambda unit: future(records[unit], is_over[unit])[0], fan)
+        return replace(found, notes=notes)
 
     def _is_past(self, record: Record) -> bool:
         threshold, sign = self._built_in.options["threshold"], self._saved.model["scales"]["sign"]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import hashlib
+import json
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +17,14 @@ from hsm.core.arviz_versions import container, mixing
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.program import Model, Program, bind
-from hsm.core.runtime import take
+from hsm.core.runtime import on_threads, take
 from hsm.core.simulation import blank_fleet, simulate_on
+from hsm.core.workers import Scheduler, Workers, workers_of
 from hsm.files.fits import Saved, groups_of, write_fit
 from hsm.models.built_in import as_modelled
 from hsm.prognosis.beliefs import Beliefs, conformed
-from hsm.prognosis.forecast import Forecast, forecast
+from hsm.prognosis.forecast import Forecast
+from hsm.prognosis.forecasting import forecast
 from hsm.prognosis.novelty import novelty
 from hsm.prognosis.schedule import FutureInputs
 from hsm.prognosis.thresholds import receding, with_threshold
@@ -101,6 +105,7 @@ class Fit:
         inputs: FutureInputs = None,
         draws: int = 4096,
         seed: int = 0,
+        scheduler: Scheduler = None,
     ) -> Forecast:
         """Forecast each unit from its last reading. Its traits come from its readings, never from its name.
 
@@ -111,13 +116,15 @@ class Fit:
                 the age `time` from which each row holds and, if units differ, `unit`.
             draws: How many paths to follow for each unit.
             seed: The same seed gives the same forecast.
+            scheduler: A Dask scheduler's address, a Dask `Client`, or "local", among whose workers to share the units.
         """
         if not self.can_fail:
             raise ModelError(
                 "the model has no failure rule, so a unit has no remaining life. Give a threshold (--threshold, or "
                 "`fit.with_threshold`), or declare `fails`"
             )
-        found = self._forecast(fleet, horizon, inputs, draws, seed)
+        with workers_of(scheduler) as workers:
+            found = self._forecast(fleet, horizon, inputs, draws, seed, workers)
         notes = {**found.notes, **({} if fleet is None else novelty(conformed(fleet, self.fleet), self.fleet))}
         if notes:
             unit, note = next(iter(notes.items()))
@@ -154,8 +161,8 @@ class Fit:
             raise DataError(f"lag must be None or a number of steps, not {lag}")
         posterior = self._saved.posterior
         filters = int(np.clip(draws // _PATHS_AT_A_POINT, 1, _STATE_DRAWS)) if posterior.is_point else _STATE_DRAWS
-        beliefs = Beliefs(self._program, posterior, self._units(fleet), filters, seed)
-        return beliefs.history(max(draws // filters, 1), lag)
+        beliefs = Beliefs(self._program, posterior, filters, seed)
+        return beliefs.history(self._units(fleet), max(draws // filters, 1), lag)
 
     def simulate(self, schedule: Fleet | None = None, *, run_to_failure: bool = False, seed: int = 0) -> Fleet:
         """New units from one draw of the posterior, read when those of `schedule`, or of the fitted fleet, are."""
@@ -166,9 +173,24 @@ class Fit:
         return simulate_on(self._program, params, schedule, run_to_failure, rng)
 
     def _forecast(
-        self, fleet: Fleet | None, horizon: float | None, inputs: FutureInputs, draws: int, seed: int
+        self,
+        fleet: Fleet | None,
+        horizon: float | None,
+        inputs: FutureInputs,
+        draws: int,
+        seed: int,
+        workers: Workers = on_threads,
     ) -> Forecast:
-        return forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed)
+        return forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed, workers)
+
+    @property
+    def _fingerprint(self) -> str:
+        """Saved policies and monitors hold it, so it must not change from release to release."""
+        saved = self._saved
+        digest = hashlib.sha256(json.dumps([saved.model, saved.threshold], sort_keys=True).encode())
+        for name in saved.model["parameters"]:
+            digest.update(saved.posterior.groups["posterior"][name].to_numpy().astype("<f8").tobytes())
+        return digest.hexdigest()
 
     @property
     def _state_names(self) -> tuple[str, ...]:

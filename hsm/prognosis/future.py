@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from hsm.core.declaration import Declaration
 from hsm.core.failure import State
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold
-from hsm.core.runtime import compiled, select, take
+from hsm.core.runtime import anywhere, compiled, mark_hot, select, take
 from hsm.core.sites import Values
 from hsm.core.steps import Step
 from hsm.prognosis.bridges import Bridge, first_reached, share_of_step
@@ -86,17 +85,16 @@ def trajectories(program: Program, present: Present, blocks: Iterable[Step], key
 
 def each_path(program: Program, present: Present, function: Callable[..., Any], carried: Any) -> Any:
     """Map `function(declaration, traits, lane, carried)` over the draws and their paths."""
-    shape = jax.tree.leaves(present.states)[0].shape[:2]
+    draws, paths = jax.tree.leaves(present.states)[0].shape[:2]
 
-    def of_draw(params: Values, *per_path: Any) -> Any:
+    def one(params: Values, values: Values, lane: jax.Array, carried: Any) -> Any:
         declaration = program.declare(params)
+        return function(declaration, declaration.draw_traits(sites.given(values)).result, lane, carried)
 
-        def of_path(values: Values, lane: jax.Array, carried: Any) -> Any:
-            return function(declaration, declaration.draw_traits(sites.given(values)).result, lane, carried)
-
-        return jax.vmap(of_path)(*per_path)
-
-    return jax.vmap(of_draw)(present.params, present.traits, jnp.arange(np.prod(shape)).reshape(shape), carried)
+    # The longer axis goes inside, where the loops are vectorised.
+    each = jax.vmap(jax.vmap(one, (None, 0, 0, 0))) if paths >= draws else jax.vmap(jax.vmap(one), (None, 1, 1, 1), 1)
+    lanes = jnp.arange(draws * paths, dtype=jnp.uint32).reshape(draws, paths)
+    return each(present.params, present.traits, lanes, carried)
 
 
 def _step_keys(key: Key, block: jax.Array, steps: Step) -> Key:
@@ -113,20 +111,25 @@ def _begin(program: Program, present: Present, key: Key) -> Path:
 
 @compiled
 def _advance(program: Program, present: Present, paths: Path, steps: Step, key: Key, block: jax.Array) -> Path:
-    def advance(declaration: Declaration, traits: Values, lane: jax.Array, path: Path, keyed: Any) -> tuple[Path, None]:
-        return path.moved(declaration, keyed[0]._replace(traits=traits), Stream(keyed[1], lane)), None
+    mark_hot()
+    keys = _step_keys(key, block, steps)
 
     def through(declaration: Declaration, traits: Values, lane: jax.Array, path: Path) -> Path:
-        one = functools.partial(advance, declaration, traits, lane)
-        return jax.lax.scan(one, path, (steps, _step_keys(key, block, steps)))[0]
+        def advance(carry: tuple[Any, Path]) -> tuple[Any, Path]:
+            index, path = carry
+            step = take(steps, index)._replace(traits=traits)
+            return index + 1, path.moved(declaration, step, Stream(keys[index], lane))
+
+        return jax.lax.while_loop(lambda at: (at[0] < len(keys)) & anywhere(at[1].running), advance, (0, path))[1]
 
     return each_path(program, present, through, paths)
 
 
 @compiled
 def ages_at_failure(paths: Path, key: Key) -> jax.Array:
-    bridges = jax.tree.map(jnp.ravel, paths.bridge)
-    shares = jax.vmap(share_of_step)(bridges, fold(fold(key, 2), jnp.arange(paths.failure.size)))
+    mark_hot()
+    bridges, lanes = jax.tree.map(jnp.ravel, paths.bridge), jnp.arange(paths.failure.size, dtype=jnp.uint32)
+    shares = jax.vmap(share_of_step, (0, None, 0))(bridges, fold(key, 2), lanes)
     passage = paths.reached.time - (1 - shares.reshape(paths.failure.shape)) * paths.reached.dt
     return jnp.minimum(paths.failure, passage)
 

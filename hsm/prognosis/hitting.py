@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
+from hsm.core.display import as_html
 from hsm.core.errors import DataError
 from hsm.core.lives import Lives
 
@@ -34,6 +35,10 @@ class HittingTimes:
 
     def __repr__(self) -> str:
         return f"{self.summary()}" + f"\nno inverse Gaussian: {self.reason}" * bool(self.reason)
+
+    def _repr_html_(self) -> str:
+        notes = [f"no inverse Gaussian: {self.reason}"] * bool(self.reason)
+        return as_html("Hitting times", self.summary(), notes=notes)
 
     def summary(self) -> pd.DataFrame:
         """A row for each estimate. Kaplan-Meier's mean stops at the last time, and its quantiles past that are inf."""

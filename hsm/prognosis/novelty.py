@@ -18,8 +18,8 @@ def novelty(fleet: Fleet, training: Fleet) -> dict[str, str]:
     notes: dict[int, str] = {}
 
     def note(odd: np.ndarray, describe: str, values: np.ndarray) -> None:
-        for unit, first in zip(*np.unique(fleet.unit[odd], return_index=True), strict=True):
-            row = np.flatnonzero(odd)[first]
+        units, firsts = np.unique(fleet.unit[odd], return_index=True)
+        for unit, row in zip(units, np.flatnonzero(odd)[firsts], strict=True):
             shown = ", ".join(f"{value:g}" for value in np.atleast_1d(values[row]))
             notes.setdefault(unit, f"at time {fleet.time[row]:g}, {describe} {shown}; the forecast extrapolates")
 

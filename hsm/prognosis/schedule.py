@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -11,13 +11,18 @@ import numpy as np
 import pandas as pd
 
 from hsm.core.errors import DataError
-from hsm.core.fleet import Fleet
+from hsm.core.fleet import Fleet, is_last
 from hsm.core.program import Program
+from hsm.core.runtime import take
 from hsm.core.steps import Step, usual_gap
+from hsm.inference.dependence import is_levy
+from hsm.inference.structure import structure_of
+from hsm.prognosis.bridges import BRIDGED
 
 FutureInputs: TypeAlias = Mapping[str, float] | pd.DataFrame | None
 
 _BLOCK = 32
+_FIRST_LEAP = 8
 _MOST_STEPS = 200_000
 
 
@@ -36,6 +41,13 @@ class Pace:
             return cls(outline.max_step, 0.0)
         return cls(min(gap, (program.fleet.time.max() or gap) / 100), 0.02) if outline.exact else cls(gap, 0.001)
 
+    @classmethod
+    def to_failure(cls, program: Program) -> Pace:
+        """Where the bridge within a step of any length is exact, and only failures are asked for, steps double."""
+        pace = cls.of(program)
+        is_bridged = all(family in BRIDGED for family in structure_of(program).advance.families.values())
+        return cls(_FIRST_LEAP * pace.shortest, 1.0) if pace.share and is_bridged and is_levy(program) else pace
+
     @property
     def reach(self) -> float:
         """The longest forecast that is not too much work."""
@@ -49,8 +61,8 @@ class Plan(NamedTuple):
     values: dict[str, np.ndarray]
 
 
-def plans(fleet: Fleet, future: FutureInputs) -> list[Plan]:
-    """Each unit's inputs stay as they last were, until `future` changes them."""
+def plans(fleet: Fleet, future: FutureInputs) -> Callable[[int], Plan]:
+    """From a unit's index to its plan. Its inputs stay as they last were, until `future` changes them."""
     frame = future if isinstance(future, pd.DataFrame) else pd.DataFrame([{"time": 0.0, **(future or {})}])
     if "time" not in frame:
         raise DataError("a schedule of inputs needs a column `time`: the age from which each row holds")
@@ -64,14 +76,18 @@ def plans(fleet: Fleet, future: FutureInputs) -> list[Plan]:
     if owners is not None and (strangers := set(owners) - set(fleet.units)):
         raise DataError(f"the schedule of inputs names the unit {min(strangers)!r}, which the fleet does not have")
 
-    def plan(unit: str, last: int) -> Plan:
-        own = (numbers if owners is None else numbers[owners == unit]).sort_values("time", kind="stable")
-        held = {name: np.full(len(own) + 1, column[last]) for name, column in fleet.inputs.items()}
+    order = np.argsort(numbers["time"].to_numpy(), kind="stable")
+    columns, lasts = {name: numbers[name].to_numpy()[order] for name in numbers}, np.flatnonzero(is_last(fleet.unit))
+    owned = None if owners is None else pd.Series(order).groupby(owners[order]).indices
+
+    def plan(unit: int) -> Plan:
+        own = take(columns, slice(None) if owned is None else owned.get(fleet.units[unit], slice(0)))
+        held = {name: np.full(len(own["time"]) + 1, column[lasts[unit]]) for name, column in fleet.inputs.items()}
         return Plan(
             np.append(-np.inf, own["time"]), held | {name: np.append(held[name][0], own[name]) for name in names}
         )
 
-    return [plan(unit, rows.stop - 1) for unit, rows in zip(fleet.units, fleet.rows, strict=True)]
+    return plan
 
 
 def blocks(pace: Pace, plan: Plan, age: float, horizon: float) -> Iterator[Step]:

@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
+from hsm.core.display import as_html, printable
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet, is_last
 from hsm.core.program import Model, Program
@@ -27,7 +28,8 @@ from hsm.inference.filters.particle import ParticleFilter
 from hsm.inference.posterior import Posterior
 from hsm.prognosis.bank import Bank
 from hsm.prognosis.fitting import prepared
-from hsm.prognosis.forecast import Forecast, forecast
+from hsm.prognosis.forecast import Forecast
+from hsm.prognosis.forecasting import forecast
 from hsm.prognosis.quantities import QUANTILES
 
 _PARTICLES = 128
@@ -56,8 +58,15 @@ class Tracking:
     """Along (row, member), less what has been forgotten."""
 
     def __repr__(self) -> str:
+        title, last = self._shown()
+        return printable(f"<{title}>\n{last.to_string(index=False)}", keep="\n")
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._shown(), index=False)
+
+    def _shown(self) -> tuple[str, pd.DataFrame]:
         last = self.history.drop_duplicates(["unit", "variable"], keep="last")
-        return f"<Tracking of {len(self.fleet)} units by {len(self.members)} filters>\n{last.to_string(index=False)}"
+        return f"Tracking of {len(self.fleet)} units by {len(self.members)} filters", last
 
     def profile(self, unit: str, time: float | None = None) -> pd.DataFrame:
         """The `members`, with their `log_likelihood` and `weight` at a time, by default the unit's last."""
@@ -75,8 +84,7 @@ class Tracking:
         posterior = Posterior(groups, "bank", self._filter.name, asdict(self._filter), "", {}, (), ())  # type: ignore[call-overload]
         rows = np.arange(len(self.fleet.time))
         seen = self.fleet.where((self.fleet.unit == self.fleet.unit[row]) & (rows <= row))
-        room = self._program.lay_out(self.fleet).time.shape[1]
-        return forecast(self._program, posterior, seen, horizon, None, draws, seed, room)
+        return forecast(self._program, posterior, seen, horizon, None, draws, seed)
 
     def burndown(
         self, unit: str, times: ArrayLike | None = None, *, horizon: float | None = None, seed: int = 0

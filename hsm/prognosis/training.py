@@ -65,7 +65,7 @@ def _train(model: BuiltIn, fleet: Fleet, settings: Settings, init: Mapping[str, 
     whole, deaf = bind(model, fleet), bind(revised(model.holding(solved), _deafened), fleet)
     position = np.median(prior_positions(deaf, 1024, rng), axis=0) if init is None else position_of(deaf, init)
     joint = position_of(whole, {**solved, **values_at(deaf, position)})
-    target = Target.of(whole, _FILTER, fleet, joint)
+    target = Target.of(whole, _FILTER, fleet, joint).with_rows(whole.lay_out(fleet))
     read = ~np.isnan(target.rows.reading).any(axis=-1)
     rows = jax.tree.map(lambda leaf: np.repeat(leaf[read], _PATHS, axis=0), target.rows)
 

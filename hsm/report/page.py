@@ -7,17 +7,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet
 from hsm.files.atomic import check_writable
 from hsm.maintenance import Costs, Policy
 from hsm.maintenance.costs import checked_costs
 from hsm.maintenance.decisions import check_policy, default_policy
 from hsm.prognosis.beliefs import conformed
-from hsm.prognosis.comparison import by_name, compare
+from hsm.prognosis.comparison import compare
 from hsm.prognosis.fit import Fit
-from hsm.prognosis.forecast import check_request
 from hsm.prognosis.progress import progress_bar
+from hsm.prognosis.tallies import check_request
+from hsm.report.arguments import named_fits
 from hsm.report.contest import Contest
 from hsm.report.diagnostics import Diagnostics
 from hsm.report.outlook import Outlook
@@ -25,7 +25,7 @@ from hsm.report.plan import Plan
 from hsm.report.rendering import write_page
 from hsm.report.units import Units
 
-_MOST_UNITS = 24
+_MOST_UNITS, _MOST_ROWS = 24, 100
 _MOST_PARAMETERS, _MOST_PARAMETERS_IN_ALL = 8, 16
 
 
@@ -68,27 +68,24 @@ def write_report(
         policy = policy or default_policy(best, costs, seed, progress)
     with progress_bar(progress) as report:
         report("forecasting for the report", 0, None)
-        outlook = Outlook.of(best, fleet, horizon, seed, _MOST_UNITS)
+        outlook = Outlook.of(best, fleet, horizon, seed, _MOST_UNITS, _MOST_ROWS)
         contest = comparison and Contest.of(comparison, named, outlook, fleet, horizon, seed)
         plan = Plan.of(best, fleet, outlook, costs, policy, seed) if costs and policy else None
         report("drawing the report", 0, None)
         most = int(np.clip(_MOST_PARAMETERS_IN_ALL // len(named), 2, _MOST_PARAMETERS))
         diagnostics = {name: Diagnostics.of(fit, most) for name, fit in named.items()}
-        write_page(path, "page.html", best=best, contest=contest, plan=plan, units=Units.of(outlook), fits=diagnostics)
+        units = Units.of(outlook, _MOST_ROWS)
+        write_page(path, "page.html", best=best, contest=contest, plan=plan, units=units, fits=diagnostics)
 
 
 def _checked(
     fits: Fit | Sequence[Fit] | Mapping[str, Fit], fleet: Fleet | None, horizon: float | None
 ) -> dict[str, Fit]:
     """The fits by name. Whatever is wrong with the arguments is raised here, before a comparison's long refits."""
-    given = fits if isinstance(fits, Mapping | list | tuple) else [fits]
-    if not given:
-        raise DataError("a report needs at least one fit")
+    named = named_fits(fits)
     check_request(horizon)
-    for fit in given.values() if isinstance(given, Mapping) else given:
-        if not isinstance(fit, Fit):
-            raise DataError(f"expected a Fit, from hsm.fit or hsm.load, not {type(fit).__name__}")
+    for fit in named.values():
         _ = fit.can_fail  # raises if the fit was loaded without its model
         if fleet is not None:
             conformed(fleet, fit.fleet)
-    return {str(name): fit for name, fit in by_name(given).items()}  # type: ignore[arg-type]
+    return named

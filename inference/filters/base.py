@@ -14,10 +14,12 @@ from hsm.core.failure import State
 from hsm.core.program import Program
 from hsm.core.random import Key, fold
 from hsm.core.readings import Sensors
-from hsm.core.runtime import take
+from hsm.core.runtime import anywhere, take
 from hsm.core.sites import Values
 from hsm.core.steps import Rows
 from hsm.inference.structure import Structure, Transition, structure_of, transitions
+
+_BATCH = 256
 
 Belief = Any
 """A filter's summary of the state's distribution given the readings so far."""
@@ -42,6 +44,10 @@ class Unit(NamedTuple):
 
     def sensors(self, state: State, row: Rows) -> Sensors:
         return self.declaration.sensors(state, row.step(self.traits))
+
+    def without_baseline(self, row: Rows) -> Rows:
+        """As `Declaration.without_baselines`, for a single row."""
+        return take(self.declaration.without_baselines(take(row, None), self.traits), 0)
 
     def log_leaving(self, state: State, row: Rows) -> jax.Array:
         """The log weight that a row's hazards put on the state before it."""
@@ -93,7 +99,9 @@ class Filter(ABC):
 
     def map(self, function: Callable[[Any], Any], items: Any) -> Any:
         """Map a function that runs this filter over a leading axis, in the way that suits the filter."""
-        return jax.vmap(function)(items)
+        if len(jax.tree.leaves(items)[0]) <= 4 * _BATCH:
+            return jax.vmap(function)(items)
+        return jax.lax.map(jax.checkpoint(function), items, batch_size=_BATCH)  # so that a gradient's memory is bounded
 
 
 class Filtered(NamedTuple):
@@ -117,6 +125,23 @@ def run_filter(
     first = filter.begin(unit, take(rows, 0), keys[0])
     (belief, total), later = jax.lax.scan(step, first, take((rows, keys), slice(1, None)))
     return Filtered(belief, total, prepended(keep(*first), later))
+
+
+def run_to_end(filter: Filter, unit: Unit, rows: Rows, key: Key) -> Filtered:
+    """As `run_filter`, but padding costs nothing. It keeps no history, and has no gradient in reverse mode."""
+
+    def row(index: Any) -> Rows:
+        return unit.without_baseline(take(rows, index))
+
+    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        index, belief, total = carry
+        belief, term = filter.step(unit, belief, row(index), keys[index])
+        return index + 1, belief, total + jnp.where(index < count, term, 0)
+
+    rows = jax.tree.map(jnp.asarray, rows)
+    count, keys = rows.live.sum(), fold(key, jnp.arange(len(rows.time)))
+    first = 1, *filter.begin(unit, row(0), keys[0])
+    return Filtered(*jax.lax.while_loop(lambda carry: anywhere(carry[0] < count), step, first)[1:], None)
 
 
 def prepended(first: Any, later: Any) -> Any:

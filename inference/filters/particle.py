@@ -17,7 +17,7 @@ from hsm.core.errors import ModelError
 from hsm.core.failure import State
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold
-from hsm.core.runtime import anywhere, select, take
+from hsm.core.runtime import anywhere, mark_hot, select, take
 from hsm.core.steps import Rows
 from hsm.inference.filters import proposals
 from hsm.inference.filters.base import Draw, Filter, Unit, pick
@@ -84,6 +84,7 @@ class ParticleFilter(Filter):
         return _weighed(unit, cloud, *self._move(unit, unit.start(row), unit.structure.start, {}, row, key), row)
 
     def step(self, unit: Unit, belief: Cloud, row: Rows, key: Key) -> tuple[Cloud, jax.Array]:
+        mark_hot()
         kept = belief._replace(parents=jnp.arange(self.size, dtype=jnp.int32))
         spent = anywhere((belief.effective < self.size / 2) & row.live)
         cloud = lax.cond(spent, lambda: self._resampled(unit, belief, row, key), lambda: kept)

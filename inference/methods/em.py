@@ -46,7 +46,7 @@ def refusal(program: Program) -> str | None:
 def em(program: Program, filter: Filter, settings: Settings) -> Outcome:
     """The estimate is the mean of the last window of iterates. The prior counts, so it is the mode that `map` finds."""
     pilot = (by_population if settings.init is None else from_prior)(program, filter, settings)
-    target, iterates, rng = pilot.target, [pilot.mean], settings.rng
+    target, iterates, rng = pilot.target.with_rows(program.lay_out(program.fleet)), [pilot.mean], settings.rng
     converged = False
     while not converged and len(iterates) <= _MOST_ITERATIONS:
         for _ in range(_WINDOW):
@@ -93,7 +93,7 @@ def _expect(target: Target, position: jax.Array, keys: Key, slots: jax.Array) ->
         rows, anchor, key = unit
         return smoothed_paths(traits, target.filter, rows, anchor, fold(key, 0), len(slots))
 
-    return target.filter.map(of_unit, (target.rows, target.anchors, keys))
+    return target.each_unit(of_unit, keys)
 
 
 @compiled
