@@ -37,7 +37,7 @@ class Priors:
         return self._overrides.get(name, default)
 
     def __call__(self, name: str, default: Prior) -> Any:
-        if type(default) is dist.Normal and not default.batch_shape:
+        if isinstance(default, dist.Distribution) and type(default) is dist.Normal and not default.batch_shape:
             default = StandardisedNormal(default.loc, default.scale)
         return draw(name, self.choose(name, default))
 

@@ -34,5 +34,5 @@ class StandardisedNormal(dist.Normal):
     """
 
     @property
-    def support(self) -> Any:  # type: ignore[override]
+    def support(self) -> Any:
         return _RealAbout(self.loc, self.scale)
