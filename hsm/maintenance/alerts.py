@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hsm.core.display import as_html
 from hsm.core.errors import DataError
 from hsm.core.fleet import Fleet, is_last
 from hsm.files.policies import write_policy
@@ -35,6 +36,9 @@ class WarningAgents:
 
     def __repr__(self) -> str:
         return f"<{len(self.lead_times)} warning agents, for lead times up to {self.lead_times[-1]:g}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(f"{len(self.lead_times)} warning agents", pd.DataFrame({"lead_time": self.lead_times}))
 
     def remaining_life(self, fit: Fit, fleet: Fleet | None = None, *, seed: int = 0) -> pd.DataFrame:
         """For each `unit` at its last `time`, the `estimate`: the least lead time whose agent warns, or else inf."""

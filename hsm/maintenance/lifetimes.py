@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from hsm.core.display import as_html
 from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import is_last
 from hsm.maintenance.costs import Costs
@@ -65,6 +67,10 @@ class Lifetimes:
 
     def __repr__(self) -> str:
         return f"<{len(self)} lifetimes with {len(self.seen)} inspections, under {self.origin.model}>"
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame({"unit": self.names, "life": self.life, "failed": self.failed, "weight": self.weight})
+        return as_html(repr(self)[1:-1], table, index=False)
 
     def __add__(self, other: Lifetimes) -> Lifetimes:
         self.origin.require(other.origin, "the first lives were")

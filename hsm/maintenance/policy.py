@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hsm.core.display import as_html
 from hsm.core.errors import DataError, ModelError
 from hsm.files.policies import write_policy
 from hsm.maintenance.agents import ByAgent
@@ -58,6 +59,10 @@ class Policy:
 
     def __repr__(self) -> str:
         return f"<Policy {self.name}, for {self.costs}: {self.description}>"
+
+    def _repr_html_(self) -> str:
+        rate = f"for {self.costs}, it cost {self.cost_rate:.4g} per unit of time on the lives that it was trained on"
+        return as_html(f"Policy {self.name}: {self.description}", notes=[rate])
 
     @property
     def runs_to_failure(self) -> bool:

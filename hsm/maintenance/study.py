@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from hsm.core.display import as_html
 from hsm.core.fleet import Fleet
 from hsm.core.runtime import in_parallel
 from hsm.maintenance.costs import Costs, amount, checked_costs
@@ -47,6 +48,10 @@ class Study:
 
     def __repr__(self) -> str:
         return "\n".join([self.table.iloc[:, :3].to_string(), *(f"note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        best = f"; the cheapest in training is {self.best}" if self.best else ""
+        return as_html(f"Policies for {self.costs}{best}", self.table, notes=self.notes)
 
 
 def compare_policies(

@@ -111,6 +111,11 @@ def test_bad_costs_are_refused(costs, cause):
         Costs(*costs)
 
 
+def test_a_policy_and_its_lives_show_in_a_notebook(policies, lives):
+    assert policies["age"].description in policies["age"]._repr_html_()
+    assert f"<td>{lives.life[0]:.5g}</td>" in lives._repr_html_()
+
+
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
