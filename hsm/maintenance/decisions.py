@@ -113,5 +113,5 @@ def _best_ages(forecast: Forecast, ages: np.ndarray, policy: Policy) -> np.ndarr
         gains = policy.cost_rate * uptimes(ahead, risk) - costs.failure * risk
         return np.inf if np.isinf(lives[-1]) and gains.argmax() == len(gains) - 1 else ahead[gains.argmax()]
 
-    waited = forecast.remaining_life - (ages - forecast.time)[:, None]  # a forecast starts at the last reading
-    return ages + np.array([best(lives) for lives in waited])
+    waits = ages - forecast.time  # a forecast starts at the last reading
+    return ages + np.array([best(forecast._lives(unit) - wait) for unit, wait in enumerate(waits)])

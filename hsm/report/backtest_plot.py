@@ -11,7 +11,7 @@ from hsm.report import style
 
 def plot_backtest(backtest: Backtest) -> Figure:
     """Predicted against true remaining life, and how often intervals of each width held the truth."""
-    figure = Figure((8.4, 4.0), facecolor="white", layout="constrained")
+    figure = style.blank(8.4, 4.0)
     lives, calibration = map(style.tidy, figure.subplots(1, 2))
     own, baseline = (backtest.cases[backtest.cases["predictor"] == name] for name in ("model", "lives-only"))
 

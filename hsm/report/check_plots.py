@@ -6,9 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from hsm.core.errors import DataError, ModelError
 from hsm.core.fleet import Fleet
+from hsm.models.built_in import require_one_of
+from hsm.prognosis.empirical import EmpiricalFit
+from hsm.prognosis.fit import Fit
 from hsm.report import style
-from hsm.report.checks import Check, finite
+from hsm.report.arguments import one_fit
+from hsm.report.checks import Check, finite, predictive_checks, worst
+from hsm.report.verdict import TITLES
 
 _MOST_PATHS, _MOST_AGES = 60, 24
 _STATISTICS = {
@@ -17,6 +23,50 @@ _STATISTICS = {
     "units": "10% to 90% range of rates",
     "bend": "late rate less early rate",
 }
+
+
+def plot_paths(fit: Fit, *, simulated: bool = False, sensor: str | None = None) -> Figure:
+    """The paths of up to 60 fitted units, over the band that holds 90% of the readings that the model simulates.
+
+    Args:
+        fit: Of a state-space model.
+        simulated: Whether to draw one simulated fleet's paths instead, on the same axes.
+        sensor: As the model reads it, which may be a feature of the readings. By default, the worst in the checks.
+    """
+    fleet, replicas = replicated(fit)
+    if sensor is None:
+        checks = predictive_checks(fleet, replicas)
+        sensor = worst(checks).sensor if checks else fleet.sensors[0]
+    require_one_of("sensor", sensor, fleet.sensors)
+    if np.isnan(fleet.values[:, fleet.sensors.index(sensor)]).all():
+        raise DataError(f"{fit.model_name} has no readings of {sensor!r} to plot")
+    figure = paths_figure(fleet, sensor, replicas, 0 if simulated else None)
+    return style.titled(figure, "One simulated fleet" if simulated else "The real fleet", 1.2)
+
+
+def plot_check(fit: Fit, kind: str, *, sensor: str | None = None) -> Figure:
+    """A predictive check: its statistic in the simulated fleets as a histogram, and in the real one as a line.
+
+    Args:
+        fit: Of a state-space model.
+        kind: "coverage", "increments", "units" or "bend".
+        sensor: As the model reads it. By default, the one that does worst in this check.
+    """
+    fleet, replicas = replicated(fit)
+    require_one_of("kind", kind, tuple(_STATISTICS))
+    require_one_of("sensor", sensor, (None, *fleet.sensors))
+    checks = [one for one in predictive_checks(fleet, replicas) if one.kind == kind and sensor in (None, one.sensor)]
+    if not checks:
+        raise DataError(f"there are too few units or readings to check the {TITLES[kind].lower()}")
+    return style.titled(statistic_figure(worst(checks)), TITLES[kind], style.ALONE)
+
+
+def replicated(fit: Fit) -> tuple[Fleet, np.ndarray]:
+    """The fleet as the model reads it, and the simulated readings along (replica, row, sensor)."""
+    if isinstance(one_fit(fit), EmpiricalFit):
+        raise ModelError(f"{fit.model_name} cannot simulate readings; score its forecasts with a backtest")
+    fleet, readings = fit._program.fleet, fit._saved.posterior.groups["posterior_predictive"]["readings"]
+    return fleet, readings.to_numpy().reshape(-1, *fleet.values.shape)
 
 
 def paths_figure(fleet: Fleet, sensor: str, replicas: np.ndarray, shown: int | None) -> Figure:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from hsm.core.fleet import Fleet
 from hsm.prognosis.comparison import Comparison
+from hsm.prognosis.fit import Fit
 from hsm.report import style
-from hsm.report.urgency import Standing
+from hsm.report.arguments import named_fits
+from hsm.report.outlook import selected
+from hsm.report.urgency import Standing, by_urgency, most_urgent
+
+MOST_UNITS = 12
 
 
 def plot_comparison(comparison: Comparison) -> Figure:
@@ -31,6 +37,39 @@ def plot_comparison(comparison: Comparison) -> Figure:
     _name_rows(axes, [str(name) for name in table.index])
     style.name_axes(axes, x="score (elpd) less that of the best fit")
     return figure
+
+
+def plot_lives(
+    fits: Fit | Sequence[Fit] | Mapping[str, Fit],
+    units: Iterable[str] | None = None,
+    *,
+    fleet: Fleet | None = None,
+    horizon: float | None = None,
+    seed: int = 0,
+) -> Figure:
+    """Each fit's median and 90% interval of some units' remaining lives, side by side.
+
+    Args:
+        fits: By name, or in a list to be named for their models. Each needs a failure rule.
+        units: Their names. By default the twelve that are most urgent under the first fit.
+        fleet: The readings that hold the units; by default those that were fitted.
+        horizon: As for `Fit.predict`.
+        seed: The same seed gives the same plot.
+    """
+    named = named_fits(fits)
+    if units is None:
+        units = most_urgent(
+            by_urgency(next(iter(named.values())).predict(fleet, horizon=horizon, seed=seed)), MOST_UNITS
+        )
+    names = [units] if isinstance(units, str) else [str(unit) for unit in units]
+    lives = {name: standings_of(fit, fleet, names, horizon, seed) for name, fit in named.items()}
+    return lives_figure(names, lives, dict(zip(named, style.colours(len(named)), strict=True)))
+
+
+def standings_of(
+    fit: Fit, fleet: Fleet | None, units: Sequence[str], horizon: float | None, seed: int
+) -> list[Standing]:
+    return by_urgency(fit.predict(selected(fit, fleet, units), horizon=horizon, seed=seed))
 
 
 def lives_figure(units: Sequence[str], lives: Mapping[str, Sequence[Standing]], colours: Mapping[str, str]) -> Figure:

@@ -11,14 +11,13 @@ from hsm.core.fleet import Fleet
 from hsm.prognosis.comparison import Comparison
 from hsm.prognosis.fit import Fit
 from hsm.report import style
-from hsm.report.comparison_plots import lives_figure, plot_comparison
-from hsm.report.outlook import Outlook, selected
+from hsm.report.comparison_plots import MOST_UNITS, lives_figure, plot_comparison, standings_of
+from hsm.report.outlook import Outlook
 from hsm.report.parameter_plots import overlay_figure, scalars
 from hsm.report.style import Picture
-from hsm.report.urgency import by_urgency
 from hsm.report.wording import listed
 
-_MOST_UNITS, _MOST_PARAMETERS = 12, 9
+_MOST_PARAMETERS = 9
 # A lead counts if it is two standard errors and, since those are unreliable for close fits, also this large.
 _LEAST_LEAD = 4
 
@@ -49,12 +48,11 @@ class Contest:
         shared = _shared(fits)
         posteriors = {name: Picture.of(overlay_figure(shared[name], colours)) for name in [*shared][:_MOST_PARAMETERS]}
         leader, *others = fits
-        urgent = [standing for standing in best.standings if standing.status == "running"][:_MOST_UNITS]
+        urgent = [standing for standing in best.standings if standing.status == "running"][:MOST_UNITS]
         units, lives = [standing.unit for standing in urgent], {leader: urgent} if urgent and best.can_fail else {}
         for name in others:
             if urgent and fits[name].can_fail:
-                forecast = fits[name].predict(selected(fits[name], fleet, units), horizon=horizon, seed=seed)
-                lives[name] = by_urgency(forecast)
+                lives[name] = standings_of(fits[name], fleet, units, horizon, seed)
         return cls(
             comparison=comparison,
             conclusion=conclusion(comparison),

@@ -12,14 +12,23 @@ from hsm.core.arviz_versions import summary
 from hsm.core.fleet import Fleet
 from hsm.prognosis.empirical import EmpiricalFit
 from hsm.prognosis.fit import Fit
-from hsm.report.check_plots import paths_figure, statistic_figure
+from hsm.report.check_plots import paths_figure, replicated, statistic_figure
 from hsm.report.checks import predictive_checks, worst
-from hsm.report.parameter_plots import prior_figure, rank_figure, scalars, trace_figure
+from hsm.report.parameter_plots import (
+    FEWEST_DRAWS,
+    as_chains,
+    has_ranks,
+    has_trace,
+    prior_figure,
+    rank_figure,
+    scalars,
+    trace_figure,
+)
 from hsm.report.style import Picture
 from hsm.report.verdict import Verdict
 from hsm.report.wording import number, within
 
-_MOST_ROWS, _FEWEST_DRAWS = 60, 16
+_MOST_ROWS = 60
 _POINT_METHODS = ("em", "given")
 _OMISSIONS = {
     "em": "EM gives one value for each parameter, so there are no traces, ranks or posterior to plot.",
@@ -65,12 +74,11 @@ class Diagnostics:
         if isinstance(fit, EmpiricalFit):
             table = _as_text(fit.summary()[["mean"]])
             return cls(fit, Verdict.of(fit, None), table, len(table), [], _OMISSIONS[fit.method], {}, {})
-        fleet, posterior = fit._program.fleet, fit._saved.posterior
-        replicas = posterior.groups["posterior_predictive"]["readings"].to_numpy().reshape(-1, *fleet.values.shape)
+        fleet, replicas = replicated(fit)
         checks = predictive_checks(fleet, replicas)
         verdict = Verdict.of(fit, checks)
-        draws = {name: _as_chains(values) for name, values in scalars(fit).items()}
-        enough = all(values.shape[1] >= _FEWEST_DRAWS for values in draws.values())
+        draws = {name: as_chains(values) for name, values in scalars(fit).items()}
+        enough = all(values.shape[1] >= FEWEST_DRAWS for values in draws.values())
         table = _summary(fit, draws, enough)
         if not draws:
             omission = "The model has no parameters, so there is nothing to summarise, trace or rank."
@@ -97,11 +105,6 @@ class Diagnostics:
         )
 
 
-def _as_chains(draws: np.ndarray) -> np.ndarray:
-    """A lone chain becomes its two halves, which is how its convergence was judged."""
-    return draws[:, draws.size % 2 :].reshape(2, -1) if len(draws) == 1 < draws.size else draws
-
-
 def _summary(fit: Fit, draws: dict[str, np.ndarray], enough: bool) -> pd.DataFrame:
     if not draws or not enough:
         return pd.DataFrame({"mean": [values.mean() for values in draws.values()]}, list(draws))
@@ -123,11 +126,9 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 def _parameter(fit: Fit, name: str, draws: np.ndarray, prior: np.ndarray) -> Parameter:
     figures = {"Prior and posterior": prior_figure(prior, draws)}
-    if fit.method in ("nuts", "pmmh"):
-        stats = fit._saved.posterior.groups["sample_stats"]
-        diverging = _as_chains(stats["diverging"].to_numpy()) if "diverging" in stats else np.zeros(draws.shape)
-        figures["Trace"] = trace_figure(draws, diverging.astype(bool))
-    if "rhat" in fit.diagnostics:
+    if has_trace(fit):
+        figures["Trace"] = trace_figure(fit, draws)
+    if has_ranks(fit):
         figures["Ranks"] = rank_figure(draws)
     low, high = np.nanquantile(prior, [0.05, 0.95], method="inverted_cdf")
     interval = " to ".join(

@@ -22,7 +22,7 @@ def plot_fan(forecast: Forecast, unit: str, *, ahead: float | None = None) -> Fi
         unit: Its name.
         ahead: How far to look. By default until nearly all paths have failed, or to the horizon.
     """
-    lives, age = forecast.remaining_life[forecast._index(unit)], forecast.time[forecast._index(unit)]
+    lives, age = forecast._lives(forecast._index(unit)), forecast.time[forecast._index(unit)]
     ahead = ahead or float(np.quantile(np.minimum(lives, forecast.horizon), 0.99)) or forecast.horizon / 100
     fan = forecast.fan(unit, ahead)
     variables = list(fan["variable"].unique())

@@ -25,7 +25,7 @@ from hsm.report.plan import Plan
 from hsm.report.rendering import write_page
 from hsm.report.units import Units
 
-_MOST_UNITS, _MOST_ROWS = 24, 100
+_MOST_UNITS = 24
 _MOST_PARAMETERS, _MOST_PARAMETERS_IN_ALL = 8, 16
 
 
@@ -68,14 +68,13 @@ def write_report(
         policy = policy or default_policy(best, costs, seed, progress)
     with progress_bar(progress) as report:
         report("forecasting for the report", 0, None)
-        outlook = Outlook.of(best, fleet, horizon, seed, _MOST_UNITS, _MOST_ROWS)
+        outlook = Outlook.of(best, fleet, horizon, seed, _MOST_UNITS)
         contest = comparison and Contest.of(comparison, named, outlook, fleet, horizon, seed)
         plan = Plan.of(best, fleet, outlook, costs, policy, seed) if costs and policy else None
         report("drawing the report", 0, None)
         most = int(np.clip(_MOST_PARAMETERS_IN_ALL // len(named), 2, _MOST_PARAMETERS))
         diagnostics = {name: Diagnostics.of(fit, most) for name, fit in named.items()}
-        units = Units.of(outlook, _MOST_ROWS)
-        write_page(path, "page.html", best=best, contest=contest, plan=plan, units=units, fits=diagnostics)
+        write_page(path, "page.html", best=best, contest=contest, plan=plan, units=Units.of(outlook), fits=diagnostics)
 
 
 def _checked(

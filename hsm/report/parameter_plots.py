@@ -10,12 +10,77 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from hsm.core.arviz_versions import draw_ranks, draw_trace
+from hsm.core.errors import DataError, ModelError
 from hsm.prognosis.fit import Fit
 from hsm.report import style
+from hsm.report.arguments import named_fits, one_fit
 
 _WIDEST_VIEW = 8  # as a multiple of the posterior's own range
 _LOG_RATIO = 100  # a view that spans a greater ratio gets a logarithmic axis
 _KERNELS = 2000
+FEWEST_DRAWS = 16
+"""Of each chain, for it to be diagnosed or plotted."""
+
+
+def plot_prior_and_posterior(fit: Fit, parameter: str) -> Figure:
+    """A parameter's prior in grey and its posterior in blue, each scaled to its own peak.
+
+    Args:
+        fit: From `hsm.fit` or `hsm.load`, by a method that gives draws.
+        parameter: Its name, as in the index of `Fit.summary`.
+    """
+    posterior = _draws(fit, parameter)
+    figure = style.titled(prior_figure(scalars(fit, "prior")[parameter], posterior), parameter, style.ALONE)
+    style.legend(figure, figure.axes[0].lines, ["prior", "posterior"], below=True)
+    return figure
+
+
+def plot_trace(fit: Fit, parameter: str) -> Figure:
+    """Each chain's draws of a parameter in their order, with a black tick for each divergence.
+
+    The arguments are those of `plot_prior_and_posterior`. A lone chain is shown as its two halves.
+    """
+    draws = _draws(fit, parameter)
+    if not has_trace(fit):
+        raise ModelError(f"the draws of {fit.method!r} have no order to trace; fit by 'nuts' or 'pmmh'")
+    return style.titled(trace_figure(fit, draws), parameter, style.ALONE)
+
+
+def plot_ranks(fit: Fit, parameter: str) -> Figure:
+    """Each chain's ranks among all the draws of a parameter, which should be uniform.
+
+    The arguments are those of `plot_prior_and_posterior`. A lone chain is shown as its two halves.
+    """
+    draws = _draws(fit, parameter)
+    if not has_ranks(fit):
+        raise ModelError(f"{fit.method!r} has no chains to rank; fit by 'nuts', 'pmmh' or 'smc'")
+    return style.titled(rank_figure(draws), parameter, style.ALONE)
+
+
+def plot_posteriors(fits: Sequence[Fit] | Mapping[str, Fit], parameter: str) -> Figure:
+    """The posteriors of a parameter that several fits have, each scaled to its own peak.
+
+    Args:
+        fits: By name, or in a list to be named for their models.
+        parameter: Its name, as in the index of `Fit.summary`.
+    """
+    draws = {name: _draws(fit, parameter) for name, fit in named_fits(fits).items()}
+    figure = overlay_figure(draws, dict(zip(draws, style.colours(len(draws)), strict=True)))
+    style.legend(style.titled(figure, parameter, style.ALONE), figure.axes[0].lines, [*draws], below=True)
+    return figure
+
+
+def has_trace(fit: Fit) -> bool:
+    return fit.method in ("nuts", "pmmh")
+
+
+def has_ranks(fit: Fit) -> bool:
+    return "rhat" in fit.diagnostics
+
+
+def as_chains(draws: np.ndarray) -> np.ndarray:
+    """A lone chain becomes its two halves, which is how its convergence was judged."""
+    return draws[:, draws.size % 2 :].reshape(2, -1) if len(draws) == 1 < draws.size else draws
 
 
 def scalars(fit: Fit, group: str = "posterior") -> dict[str, np.ndarray]:
@@ -29,9 +94,11 @@ def scalars(fit: Fit, group: str = "posterior") -> dict[str, np.ndarray]:
     }
 
 
-def trace_figure(draws: np.ndarray, diverging: np.ndarray) -> Figure:
+def trace_figure(fit: Fit, draws: np.ndarray) -> Figure:
+    stats = fit._saved.posterior.groups["sample_stats"]
+    diverging = as_chains(stats["diverging"].to_numpy()) if "diverging" in stats else np.zeros(draws.shape)
     figure, axes = style.single()
-    draw_trace(axes, draws, diverging, style.colours(len(draws)))
+    draw_trace(axes, draws, diverging.astype(bool), style.colours(len(draws)))
     _restyle(axes, "draw")
     return figure
 
@@ -65,6 +132,16 @@ def overlay_figure(posteriors: Mapping[str, np.ndarray], colours: Mapping[str, s
     view = np.array([ends.min(), ends.max()])
     _draw_densities(axes, [*posteriors.values()], [colours[name] for name in posteriors], view, positive)
     return figure
+
+
+def _draws(fit: Fit, parameter: str) -> np.ndarray:
+    known = scalars(one_fit(fit))
+    if parameter not in known:
+        raise DataError(f"the fit of {fit.model_name} has no parameter {parameter!r}; it has {[*known]}")
+    draws = as_chains(known[parameter])
+    if draws.shape[1] < FEWEST_DRAWS or not np.ptp(draws) > 0:
+        raise ModelError(f"the fit of {fit.model_name} by {fit.method!r} has too few draws of {parameter!r} to plot")
+    return draws
 
 
 def _draw_densities(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hsm.core.errors import DataError
 from hsm.prognosis.forecast import Forecast
 from hsm.report import style
-from hsm.report.urgency import by_urgency
+from hsm.report.urgency import by_urgency, most_urgent
 
 MOST_CURVES = 8
 
@@ -24,18 +24,20 @@ def plot_risk(forecast: Forecast, units: Iterable[str] | None = None) -> Figure:
     """
     standings = {standing.unit: standing for standing in by_urgency(forecast)}
     if units is None:
-        running = [unit for unit, standing in standings.items() if standing.status == "running"]
-        units = (running or [*standings])[:MOST_CURVES]
+        units = most_urgent([*standings.values()], MOST_CURVES)
     names = [units] if isinstance(units, str) else [str(unit) for unit in units]
     if unknown := [name for name in names if name not in standings]:
         raise DataError(f"the forecast has no unit {unknown[0]!r}")
     if not names:
         raise DataError("there are no units to plot")
     reach = max(min(1.15 * standings[name].high, 10 * standings[name].median) for name in names)
-    risks = forecast.risk(np.linspace(0, min(reach or np.inf, forecast.horizon), 200))
+    within = np.linspace(0, min(reach or np.inf, forecast.horizon), 200)
     figure, axes = style.single(5.6, 2.7)
     colours = style.colours(len(names))
-    lines = [axes.plot(risks[name], color=colour)[0] for name, colour in zip(names, colours, strict=True)]
+    lines = [
+        axes.plot(within, standings[name].risk(within), color=colour)[0]
+        for name, colour in zip(names, colours, strict=True)
+    ]
     axes.margins(x=0)
     style.as_probability(axes, (0, 0.25, 0.5, 0.75, 1))
     style.name_axes(axes, "time since the last reading", "chance of having failed")

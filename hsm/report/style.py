@@ -15,9 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hsm.core.display import printable
+
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#e6e9ed"
 FITTED, FORECAST, FAILURE = "#2166ac", "#d9820b", "#b3261e"
 TEXT_SIZE = 9
+ALONE = 1.5
+"""How much larger a small plot of the report is drawn when it stands alone."""
 
 # Told apart with the common kinds of colour blindness.
 _SERIES = (FITTED, FORECAST, "#1b9e77", "#b0559b", "#56b4e9", "#8c510a", MUTED, INK)
@@ -42,9 +46,20 @@ class Picture(NamedTuple):
         return cls(f"data:image/webp;base64,{base64.b64encode(content.getvalue()).decode()}", int(width), int(height))
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has chosen a backend, which these plots never ask it to."""
+        self.savefig(content := io.BytesIO(), format="png")
+        return content.getvalue()
+
+
+def blank(width: float, height: float) -> Figure:
+    return _Figure((width, height), facecolor="white", layout="constrained")
+
+
 def stacked(width: float, heights: Sequence[float]) -> tuple[Figure, list[Axes]]:
     """A figure of panels, one above the other, that share their x axis. Sizes are in inches."""
-    figure = Figure((width, sum(heights) + 0.45), facecolor="white", layout="constrained")
+    figure = blank(width, sum(heights) + 0.45)
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     return figure, [tidy(axes) for axes in panels]
 
@@ -73,6 +88,13 @@ def name_axes(axes: Axes, x: str | None = None, y: str | None = None, longest: i
             axis.set_label_text(literal(name, longest), color=MUTED, fontsize=TEXT_SIZE)
 
 
+def titled(figure: Figure, title: str, scale: float = 1.0) -> Figure:
+    """For a plot that stands alone, without the caption that it has in the report."""
+    figure.set_size_inches(*scale * figure.get_size_inches())
+    figure.suptitle(literal(title, 48), color=INK, fontsize=TEXT_SIZE + 2)
+    return figure
+
+
 def as_probability(axes: Axes, ticks: Sequence[float] = (0, 1)) -> None:
     axes.set_ylim(0, 1.03)
     axes.set_yticks(ticks, [f"{tick:.0%}" for tick in ticks])
@@ -90,7 +112,7 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str], below: 
 
 def literal(name: str, longest: int = 28) -> str:
     """A user's name as a label: short enough to leave room for the plot, and never read as mathematics."""
-    name, half = " ".join(name.split()), longest // 2
+    name, half = printable(" ".join(name.split())), longest // 2
     return (name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}").replace("$", r"\$")
 
 

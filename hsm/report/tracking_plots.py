@@ -48,7 +48,7 @@ def plot_likelihood_profile(
     """
     names, profile = _unknowns(tracking), tracking.profile(unit, time)
     heights = (profile["log_likelihood"] - profile["log_likelihood"].max()).clip(lower=-2 * _DEEPEST)
-    figure = Figure((max(3.0 * len(names), 4.5), 2.6), facecolor="white", layout="constrained")
+    figure = style.blank(max(3.0 * len(names), 4.5), 2.6)
     for axes, name in zip(figure.subplots(1, len(names), sharey=True, squeeze=False)[0], names, strict=True):
         values = profile[name]
         groups = (

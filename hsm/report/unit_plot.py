@@ -45,8 +45,7 @@ def plot_unit(
     drawn = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     names = [name for name in KEY if name in drawn]
     style.legend(figure, [drawn[name] for name in names], names, below=True)
-    figure.suptitle(f"Unit {style.literal(str(unit))}", color=style.INK, fontsize=style.TEXT_SIZE + 2)
-    return figure
+    return style.titled(figure, f"Unit {unit}")
 
 
 def unit_figure(outlook: Outlook, course: Course, layout: Layout, scale: float = 1.0) -> Figure:
@@ -154,8 +153,7 @@ def _draw_risk(axes: Axes, outlook: Outlook, course: Course) -> None:
     standing, forecast = course.standing, outlook.forecast
     reach = min(course.future["time"].max() - standing.age, forecast.horizon)
     within = np.linspace(0, reach, 150)
-    lives = np.sort(forecast.remaining_life[forecast.units.index(standing.unit)])
-    risk = np.searchsorted(lives, within, side="right") / len(lives)
+    risk = standing.risk(within)
     axes.fill_between(standing.age + within, risk, color=style.FAILURE, alpha=0.13, linewidth=0)
     axes.plot(standing.age + within, risk, color=style.FAILURE, linewidth=1.1)
     marks: dict[str, Any] = {"color": style.FAILURE, "clip_on": False, "zorder": 3}

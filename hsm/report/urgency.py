@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,9 +27,10 @@ class Standing:
     median: float
     high: float
     horizon: float
-    p_past: float
     p_beyond: float
     note: str
+    risk: Callable[[Any], Any]
+    """The chance of having failed within some times. It reads the unit's draws, which a large forecast makes again."""
 
     @property
     def life(self) -> str:
@@ -44,9 +47,10 @@ class Standing:
     @property
     def chances(self) -> list[str]:
         """What the interval leaves unsaid at either end."""
-        past = f"{percent(self.p_past)} chance that it is already past the threshold"
+        p_past = self.risk(0) if self.low == 0 and self.status != "failed" else 0
+        past = f"{percent(p_past)} chance that it is already past the threshold"
         beyond = f"{percent(self.p_beyond)} chance that it outlives the horizon"
-        return [text for text, chance in ((past, self.p_past), (beyond, self.p_beyond)) if 0.05 <= chance < 1]
+        return [text for text, chance in ((past, p_past), (beyond, self.p_beyond)) if 0.05 <= chance < 1]
 
     def look_ahead(self, span: float) -> float:
         """How far to draw the future: past the likely failure, but not so far along a tail that the past vanishes."""
@@ -59,8 +63,7 @@ class Standing:
 
 def by_urgency(forecast: Forecast, failed: np.ndarray | None = None) -> list[Standing]:
     """Running units by how soon they could fail (the 5% quantile), then those past a threshold, then failed ones."""
-    gone = (forecast.remaining_life == 0).mean(axis=1)
-    failed = np.zeros(len(gone), bool) if failed is None else failed
+    failed = np.zeros(len(forecast.units), bool) if failed is None else failed
     standings = [
         Standing(
             unit=row.unit,
@@ -70,10 +73,20 @@ def by_urgency(forecast: Forecast, failed: np.ndarray | None = None) -> list[Sta
             median=row.rul_q50,
             high=row.rul_q95,
             horizon=forecast.horizon,
-            p_past=0.0 if has_failed else p_past,
             p_beyond=row.p_beyond_horizon,
             note=forecast.notes.get(row.unit, ""),
+            risk=partial(_risk, forecast, row.Index),
         )
-        for row, has_failed, p_past in zip(forecast.summary().itertuples(), failed, gone, strict=True)
+        for row, has_failed in zip(forecast.summary().itertuples(), failed, strict=True)
     ]
     return sorted(standings, key=lambda one: (_ORDER.index(one.status), one.low, one.median, one.p_beyond))
+
+
+def most_urgent(standings: Sequence[Standing], count: int) -> list[str]:
+    """The first running units' names, and those with no life left only if there are no others."""
+    return [one.unit for one in ([one for one in standings if one.status == "running"] or standings)[:count]]
+
+
+def _risk(forecast: Forecast, unit: int, within: Any) -> Any:
+    lives = np.sort(forecast._lives(unit))
+    return np.searchsorted(lives, within, side="right") / len(lives)

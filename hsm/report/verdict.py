@@ -43,7 +43,7 @@ _FIGURES = {
     "log_evidence_se": ("Standard error of the log evidence", ""),
     "iterations": ("Iterations", ""),
 }
-_TITLES = {
+TITLES = {
     "coverage": "Readings inside the band",
     "increments": "Spread of increments",
     "units": "Spread between units",
@@ -99,9 +99,9 @@ class Verdict:
         """There are no `checks` of a model that cannot simulate."""
         if checks is None:
             return cls(*_judged(fit, [], []), sentence(fit.reason), [], [], [])
-        by_kind = {kind: [check for check in checks if check.kind == kind] for kind in _TITLES}
+        by_kind = {kind: [check for check in checks if check.kind == kind] for kind in TITLES}
         findings = [_finding(same) for same in by_kind.values() if same]
-        unchecked = [_TITLES[kind].lower() for kind, same in by_kind.items() if not same]
+        unchecked = [TITLES[kind].lower() for kind, same in by_kind.items() if not same]
         filtered = _FILTERS.get(fit.filter_name, f"with the {fit.filter_name} filter")
         method = f"{_METHODS.get(fit.method, fit.method)} {filtered} ({fit.reason})."
         figures = [
@@ -136,7 +136,7 @@ def _finding(checks: Sequence[Check]) -> Finding:
     if check.sensors_checked > 1:
         failures = f"It fails for {sum(one.failed for one in checks)} of {counted(len(checks), 'sensor')}. "
         text += f" {failures * check.failed}The worst sensor is {check.sensor}."
-    return Finding(_TITLES[check.kind], text, check)
+    return Finding(TITLES[check.kind], text, check)
 
 
 def _figure(name: str, value: float) -> str:

@@ -38,6 +38,21 @@ def test_names_stay_text(page):
     assert "$wear^$ <i>" not in page.source
 
 
+def test_the_chance_of_being_past_the_threshold_is_told(write, assumed, fleet):
+    near = fleet.select(["b"])
+    near = replace(near, values=near.values - near.values[-1] + 9.9)
+    past = assumed.predict(near).risk(0).iloc[0, 0]
+    assert 0.05 < past < 0.5
+    assert f"{past:.0%} chance that it is already past the threshold" in write(assumed, fleet=near).text
+
+
+def test_control_codes_in_names_are_spelled_out(write, assumed, fleet):
+    page = write(assumed, fleet=replace(fleet.select(["a"]), units=("a\x1b\0\u202e\"' onload=",)))
+    assert """Unit a\\x1b\\x00\\u202e"' onload= has""" in page.text
+    assert not {*"\x1b\0\u202e"} & {*page.source}
+    assert not any("onload" in attributes for _, attributes in page.tags)
+
+
 def test_a_fit_with_warnings_is_not_to_be_trusted(page, sampled):
     assert page.text.index("Do not rely on this fit yet") < page.text.index("Units by urgency")
     assert sampled.warnings[0][1:] in page.text
@@ -75,6 +90,8 @@ def test_given_parameters_have_no_draws_to_plot_and_a_short_horizon_is_said(writ
 def test_a_large_fleet_is_capped_and_costs_one_forecast(write, assumed, monkeypatch):
     monkeypatch.setattr("hsm.report.page._MOST_UNITS", 2)
     monkeypatch.setattr("hsm.report.units._MOST_ROWS", 3)
+    for whole in ("remaining_life", "risk"):
+        monkeypatch.setattr(hsm.Forecast, whole, property(lambda _: pytest.fail("every unit's draws were read")))
     calls = []
     for method in (hsm.Fit.predict, hsm.Fit.states):
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hsm
+from hsm.report import style
 from hsm.report.parameter_plots import prior_figure
 from hsm.report.unit_plot import _view
 from hsm.report.wording import number, percent, within
@@ -30,6 +31,57 @@ def test_the_risk_plot_shows_running_units_most_urgent_first(assumed):
     np.testing.assert_allclose(line.get_ydata(), forecast.risk(line.get_xdata())["a"])
     with pytest.raises(hsm.DataError, match="no unit 'z'"):
         hsm.report.plot_risk(forecast, ["z"])
+
+
+@pytest.mark.parametrize("name", ["$a^$", r"\$a^$", r"\\$a^\\$", "$" * 61, "a\x1b\0\udc80"])
+@pytest.mark.filterwarnings("error")
+def test_a_label_is_never_mathematics_or_a_control_code(name):
+    figure, axes = style.single()
+    style.name_axes(axes, x=name)
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_each_plot_of_a_parameter_stands_alone(sampled, optimised):
+    draws = sampled.to_arviz()["posterior"]["rate"].to_numpy()
+    traces = hsm.report.plot_trace(sampled, "rate").axes[0].lines
+    np.testing.assert_array_equal([line.get_ydata() for line in traces[:2]], draws)
+    assert hsm.report.plot_ranks(sampled, "rate").get_suptitle() == "rate"
+    for figure, names in [
+        (hsm.report.plot_prior_and_posterior(sampled, "rate"), ["prior", "posterior"]),
+        (hsm.report.plot_posteriors({"map": optimised, "nuts": sampled}, "rate"), ["map", "nuts"]),
+    ]:
+        assert [text.get_text().strip() for text in figure.legends[0].texts] == names
+        values, heights = figure.axes[0].lines[1].get_data()
+        assert np.quantile(draws, 0.1) < values[heights.argmax()] < np.quantile(draws, 0.9)
+
+
+def test_each_plot_of_the_checks_stands_alone(optimised, fleet):
+    real, simulated = (hsm.report.plot_paths(optimised, simulated=flag).axes[0] for flag in (False, True))
+    readings = fleet.values[fleet.rows[0], 0]
+    np.testing.assert_array_equal(real.lines[0].get_ydata(), readings[~np.isnan(readings)])
+    assert real.get_ylim() == simulated.get_ylim()
+    assert (real.lines[0].get_ydata() != simulated.lines[0].get_ydata()).all()
+    assert 0.5 < hsm.report.plot_check(optimised, "coverage").axes[0].lines[0].get_xdata()[0] <= 1
+
+
+def test_lives_side_by_side_are_of_the_most_urgent_units(assumed):
+    axes = hsm.report.plot_lives(assumed).axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["b", r"<b>\$c^\$", "a", "d"]
+    row = assumed.predict().summary().set_index("unit").loc["b"]
+    np.testing.assert_allclose(axes.lines[0].get_xdata(), [row.rul_q05, row.rul_q95], rtol=1e-6)
+
+
+def test_a_plot_that_a_fit_cannot_give_is_refused_with_the_cause(assumed, optimised):
+    for plot, arguments, cause in [
+        (hsm.report.plot_trace, (optimised, "rate"), "no order to trace"),
+        (hsm.report.plot_ranks, (optimised, "rate"), "no chains to rank"),
+        (hsm.report.plot_prior_and_posterior, (assumed, "rate"), "too few draws"),
+        (hsm.report.plot_posteriors, ([optimised], "speed"), "no parameter 'speed'"),
+        (hsm.report.plot_check, (optimised, "shape"), "must be one of"),
+        (hsm.report.plot_paths, ("fit.nc",), "expected a Fit"),
+    ]:
+        with pytest.raises(hsm.HsmError, match=cause):
+            plot(*arguments)
 
 
 @pytest.mark.parametrize(("thresholds", "top"), [([], 5), ([np.full(40, 3.0)], 4), ([np.full(40, 1e6)], 5)])
