@@ -10,6 +10,7 @@ from hsm.cli import options
 from hsm.cli.messages import say
 from hsm.cli.models import load
 from hsm.cli.reading import Reading
+from hsm.files.atomic import together
 from hsm.files.output import write_table
 
 
@@ -59,11 +60,12 @@ def policy(
     asked |= {"lead_time": lead_time, "unused_life_cost": unused_life_cost}
     study = hsm.maintenance.compare_policies(fitted, past, costs, test=unseen, policies=names, **asked)
     write_table(study.table.reset_index(), None)
-    write_table(study.table.reset_index(), out / "costs.csv")
     saved = [name for name in study.policies if name != "ideal"]
-    for name in saved:
-        study.policies[name].save(out / f"{name}.json")
-    hsm.report.write_policy_report(study, out / "report.html")
+    with together():
+        write_table(study.table.reset_index(), out / "costs.csv")
+        for name in saved:
+            study.policies[name].save(out / f"{name}.json")
+        hsm.report.write_policy_report(study, out / "report.html")
     for note in study.notes:
         say(f"note: {note}")
     if study.best:

@@ -9,10 +9,15 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from hsm.core.errors import DataError
+
+_Batch = tuple[ExitStack, list[tuple[Path, Path]]]
+"""What removes the drafts, and each finished draft with the file that it is to replace."""
+_WAITING: ContextVar[_Batch | None] = ContextVar("waiting", default=None)
 
 
 @contextmanager
@@ -24,27 +29,53 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     path = Path(path)
     with _explaining(path):
-        if _is_stream(path):
+        if is_stream(path):
             with tempfile.TemporaryDirectory() as folder, _draft(Path(folder, path.name)) as draft:
                 yield draft
                 with draft.open("rb") as content, path.open("ab") as stream:
                     shutil.copyfileobj(content, stream)
         else:
             target = _target(path)
-            with _draft(target) as draft:
+            with _batch() as (drafts, finished):
+                draft = drafts.enter_context(_draft(target))
                 yield draft
                 with draft.open("rb+") as content:
                     os.fsync(content.fileno())
-                draft.replace(target)
+                finished.append((draft, target))
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Hold back the files that this thread writes until the block succeeds, so a folder never mixes two runs."""
+    with _batch() as batch:
+        token = _WAITING.set(batch)
+        try:
+            yield
+        finally:
+            _WAITING.reset(token)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now the error that `replacing` would raise only after long work. Nothing is left on the disk."""
     path = Path(path)
     with _explaining(path):
-        if not _is_stream(path):
+        if not is_stream(path):
             with _draft(_target(path)):
                 pass
+
+
+@contextmanager
+def _batch() -> Iterator[_Batch]:
+    """That of the `together` around this call, or else one that ends with the block."""
+    if waiting := _WAITING.get():
+        yield waiting
+        return
+    finished: list[tuple[Path, Path]] = []
+    with ExitStack() as drafts:
+        yield drafts, finished
+        for draft, target in finished:
+            with _explaining(target):
+                draft.replace(target)
 
 
 @contextmanager
@@ -55,7 +86,7 @@ def _explaining(path: Path) -> Iterator[None]:
         raise DataError(f"cannot write {path}: {error.strerror or error}") from error
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     # When standard output is redirected, /dev/stdout leads to a regular file, which the shell still holds open.
     if str(path) in ("/dev/stdout", "/dev/stderr") or path.parent == Path("/dev/fd"):
         return True

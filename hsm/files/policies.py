@@ -30,7 +30,9 @@ def read_policy(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         content = json.loads(Path(path).read_bytes())
         version = content["hsm_policy"]
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {error.strerror or error}") from error
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise DataError(f"{path}: not a policy file, or one that was cut short; make one with `hsm policy`") from error
     if version != FORMAT:
         raise DataError(f"{path}: has format {version}, and this hsm reads {FORMAT}; upgrade hsm")

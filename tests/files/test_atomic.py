@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from hsm.core.errors import DataError
-from hsm.files.atomic import check_writable, replacing
+from hsm.files.atomic import check_writable, replacing, together
 
 
 @pytest.fixture
@@ -48,6 +48,20 @@ def test_a_failure_leaves_the_target_as_it_was(target, failure, raised):
         write_half()
     assert target.read_text() == "old"
     assert list(target.parent.iterdir()) == [target]
+
+
+def test_files_written_together_all_change_or_none_does(target):
+    def write_both(second):
+        with together():
+            write(target)
+            assert target.read_text() == "old"
+            write(second)
+
+    with pytest.raises(DataError, match="there is no folder"):
+        write_both(target.parent / "absent" / "cases.csv")
+    assert [path.read_text() for path in target.parent.iterdir()] == ["old"]
+    write_both(target.with_name("cases.csv"))
+    assert [path.read_text() for path in target.parent.iterdir()] == ["new", "new"]
 
 
 def test_a_new_file_gets_ordinary_permissions(target):

@@ -108,6 +108,14 @@ def test_a_file_can_be_replaced_by_the_fit_that_was_loaded_from_it(fit, tmp_path
     pd.testing.assert_frame_equal(hsm.load(tmp_path / "fit.nc").summary(), fit.summary())
 
 
+@pytest.mark.parametrize("change", [{"name": "later"}, {"priors": {"rate": {"family": "Later"}}}])
+def test_a_model_that_only_a_later_release_has_is_explained(path, tmp_path, change):
+    saved = read_fit(path)
+    write_fit(tmp_path / "later.nc", saved._replace(model=saved.model | change))
+    with pytest.raises(hsm.DataError, match=r"later\.nc: this hsm cannot rebuild its model .* upgrade hsm"):
+        hsm.load(tmp_path / "later.nc")
+
+
 def test_a_name_that_netcdf_would_cut_short_is_refused(path, tmp_path):
     saved = read_fit(path)
     fleet = replace(saved.fleet, units=("a\0", *saved.fleet.units[1:]))

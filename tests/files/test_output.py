@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hsm
 from hsm.core.errors import DataError
 from hsm.files.output import write_table
 
@@ -58,3 +59,10 @@ def test_standard_output_with_no_room_is_explained():
 
     with redirect_stdout(Full()), pytest.raises(DataError, match="cannot write to standard output: No space left"):
         write_table(pd.DataFrame({"unit": ["a"]}), None)
+
+
+def test_names_come_back_from_a_table_that_was_written(tmp_path):
+    names = ["=1+1", "'=1+1", "+a", "-3", "'-3", "@a", "'a"]
+    write_table(pd.DataFrame({"unit": names, "time": 1.0, "=wear": 2.0}), tmp_path / "t.csv")
+    fleet = hsm.read_fleet(tmp_path / "t.csv", value="=wear")
+    assert (set(fleet.units), fleet.sensors) == (set(names), ("=wear",))
