@@ -17,6 +17,7 @@ from hsm.report.checks import Check, finite, predictive_checks, worst
 from hsm.report.verdict import TITLES
 
 _MOST_PATHS, _MOST_AGES = 60, 24
+_FEWEST_FOR_A_ROW = 50
 _STATISTICS = {
     "coverage": "share of readings",
     "increments": "10% to 90% range of increments",
@@ -110,9 +111,14 @@ def statistic_figure(check: Check) -> Figure:
 
 
 def _band(time: np.ndarray, simulated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The 90% band over age. Units are read at different ages, so the rows' own bands are averaged in bins."""
-    by_row = np.quantile(simulated, [0.05, 0.95], axis=0)
+    """The 90% band over age. Units are read at different ages, so the rows' own bands are averaged in bins.
+
+    A large fleet has too few replicas for a row to have a band of its own, so there a bin's readings are pooled.
+    """
     bins = np.round(_MOST_AGES * (time - time.min()) / (np.ptp(time) or 1))
     groups = [bins == k for k in np.unique(bins)]
     ages = np.array([time[rows].mean() for rows in groups])
+    if len(simulated) < _FEWEST_FOR_A_ROW:
+        return ages, np.transpose([np.quantile(simulated[:, rows], [0.05, 0.95]) for rows in groups])
+    by_row = np.quantile(simulated, [0.05, 0.95], axis=0)
     return ages, np.transpose([by_row[:, rows].mean(axis=1) for rows in groups])

@@ -4,9 +4,12 @@ import io
 
 import numpy as np
 import pytest
+from scipy.stats import norm
+from support.checks import assert_within_errors
 
 import hsm
 from hsm.report import style
+from hsm.report.check_plots import _band
 from hsm.report.parameter_plots import prior_figure
 from hsm.report.unit_plot import _view
 from hsm.report.wording import number, percent, within
@@ -62,6 +65,12 @@ def test_each_plot_of_the_checks_stands_alone(optimised, fleet):
     assert real.get_ylim() == simulated.get_ylim()
     assert (real.lines[0].get_ydata() != simulated.lines[0].get_ydata()).all()
     assert 0.5 < hsm.report.plot_check(optimised, "coverage").axes[0].lines[0].get_xdata()[0] <= 1
+
+
+def test_the_band_of_a_large_fleet_holds_nine_tenths_though_it_has_few_replicas():
+    replicas = np.random.default_rng(0).standard_normal((8, 2000))
+    low, high = _band(np.ones(2000), replicas)[1]
+    assert_within_errors(norm.cdf(high) - norm.cdf(low), 0.9, np.sqrt(0.9 * 0.1 / replicas.size))
 
 
 def test_lives_side_by_side_are_of_the_most_urgent_units(assumed):
