@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= $(VENV)-peers
 WORKERS ?= 2
-BENCHMARKS ?= particle_filter effective_draws demo_cost agents
+BENCHMARKS ?= particle_filter effective_draws demo_cost agents large_report
 # The quick tests are those that lean most on the versions of JAX, BlackJAX and ArviZ.
 QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.py tests/report/test_plots.py
 
