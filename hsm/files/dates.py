@@ -45,6 +45,12 @@ def holds_dates(column: pd.Series) -> bool:
     return sum(map(is_date, cells)) > len(cells) / 2
 
 
+def holds_clocks(column: pd.Series) -> bool:
+    """Whether the cells are times of day, without a date."""
+    cells = sample(column)
+    return bool(cells) and all(_CLOCK.fullmatch(f" {cell}") for cell in cells)
+
+
 def parse_dates(column: pd.Series, dayfirst: bool | None) -> pd.Series:
     """The column as instants, NaT for missing. `dayfirst` is consulted only if several orders fit every cell."""
     filled, instants = is_filled(column), np.full(len(column), "NaT", "datetime64[us]")

@@ -24,7 +24,7 @@ CountRoles = Callable[[list[str]], int]
 SEARCHED_ROWS = 200
 SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median):?", re.IGNORECASE)
 _SEARCHED_CELLS = 100_000
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 6000  # more would outlive the garbage collector's young generations, and cost more to collect
 
 
 class Header(NamedTuple):

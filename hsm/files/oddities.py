@@ -65,7 +65,7 @@ def _falls_back(unit: np.ndarray, values: np.ndarray) -> np.ndarray:
     spread = 1.48 * np.median(np.abs(steps - np.median(steps))) or steps.std() / 2
     before = np.minimum(wear, by_unit.shift(1).to_numpy())[:-1]
     after = np.fmax(wear, by_unit.shift(-1).to_numpy())[1:]
-    least = max((by_unit.max() - by_unit.min()).median() / 2, _JUMP * spread)
+    least = max((by_unit.quantile(0.9) - by_unit.quantile(0.1)).median() / 2, _JUMP * spread)
     return np.flatnonzero(follows & (before > after) & (-np.diff(wear) > least) & (before - after > least / 2))
 
 
@@ -73,8 +73,8 @@ def _repeats(fleet: Fleet) -> Iterator[Oddity]:
     rows = np.flatnonzero((np.diff(fleet.unit) == 0) & (np.diff(fleet.time) == 0)) + 1
     if len(rows):
         copies = np.isclose(fleet.values[rows], fleet.values[rows - 1], 0, 0, equal_nan=True).all(axis=1).sum()
-        advice = f"each counts as a reading of its own, and {copies:,} of them only copy the one before"
-        yield _at(fleet, "repeats", rows, "a time repeats", advice if copies else "each counts as a reading of its own")
+        advice = "each counts as a reading of its own" + (f", even exact copies ({copies:,})" if copies else "")
+        yield _at(fleet, "repeats", rows, "a time repeats", advice)
 
 
 def _gaps(fleet: Fleet) -> Iterator[Oddity]:

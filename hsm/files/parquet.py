@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from hsm.core.errors import DataError
 from hsm.files.cells import STORED
 from hsm.files.layout import Header, Table, named_cells
-from hsm.files.sizes import check_bytes, check_shape
+from hsm.files.sizes import check_shape, check_unpacked
 
 _BATCH_CELLS = 1_000_000
 _MICROSECONDS_A_DAY = 86_400e6
@@ -25,7 +25,7 @@ def read_parquet(content: bytes) -> Table:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).strip().partition("\n")[0][:200]
         raise DataError(f"the Parquet file is damaged, cut short or unreadable ({cause})") from None
-    names = ["" if re.fullmatch(r"__index_level_[0-9]+__", name) else name.strip() for name in names]
+    names = [*map(_heading, names)]
     cells = named_cells(columns, names, np.arange(len(columns[0])) + 1)
     return Table(cells, Header(names, None, line=0), {"format": "Parquet"})
 
@@ -35,18 +35,25 @@ def _read(content: bytes) -> tuple[list[str], list[pa.ChunkedArray]]:
     about = plain.metadata
     groups = [about.row_group(i) for i in range(about.num_row_groups)]
     check_shape(max(about.num_rows, sum(group.num_rows for group in groups)), about.num_columns)
-    check_bytes(sum(group.total_byte_size for group in groups))
+    check_unpacked(sum(group.total_byte_size for group in groups), len(content))
     names = [field.name for field in plain.schema_arrow if not pa.types.is_nested(field.type)]
     # Text stays in its dictionary until it has been measured: one long name can stand in every row.
     file = pq.ParquetFile(pa.BufferReader(content), metadata=about, read_dictionary=names)
     batches, size = [], 0
     for batch in file.iter_batches(max(200, _BATCH_CELLS // max(len(names), 1)), columns=names, use_threads=False):
-        check_bytes(size := size + sum(map(_unpacked_size, batch.columns)))
+        check_unpacked(size := size + sum(map(_unpacked_size, batch.columns)), len(content))
         batches.append(batch)
     if not names or not sum(map(len, batches)):
         raise DataError("the table has no rows")
     columns = [[_as_text(batch.column(i)) for batch in batches] for i in range(batches[0].num_columns)]
     return batches[0].schema.names, [pa.chunked_array(parts) for parts in columns]
+
+
+def _heading(name: str) -> str:
+    """pandas writes a column for an index that has no name, and a heading that is a number with a decimal point."""
+    if re.fullmatch(r"__index_level_[0-9]+__", name):
+        return ""
+    return name + STORED if re.fullmatch(r"[0-9]+\.[0-9]*[1-9]", name) else name.strip()
 
 
 def _unpacked_size(cells: pa.Array) -> int:

@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hsm.core.errors import DataError, HsmWarning
 from hsm.files import cmapss, roles
-from hsm.files.cells import arrow, as_column, is_filled
+from hsm.files.cells import arrow, as_column, clean_name, is_filled, sample
+from hsm.files.dates import holds_clocks, holds_dates
 from hsm.files.layout import Table
 from hsm.files.request import Request
 from hsm.files.shapes import Wide, name_patterns
+
+_SPACE = pa.scalar(" ", pa.large_string())
 
 
 class Records(NamedTuple):
@@ -31,6 +35,19 @@ class Records(NamedTuple):
     options: dict[str, Any]
     layout: str
     used: list[str]
+
+
+def with_dated_clock(table: Table) -> Table:
+    """Loggers often write the date and the time of day apart. The column of the latter then stands for both."""
+    found = roles.candidates(table.cells.columns, "time", None)
+    if len(found) != 2 or len(set(found)) != 2:
+        return table
+    day, clock = sorted((table.cells[name] for name in found), key=holds_clocks)
+    if not (holds_dates(day) and holds_clocks(clock)) or any(":" in cell for cell in sample(day)):
+        return table
+    cells = table.cells.copy(deep=False)
+    cells[clock.name] = as_column(pc.binary_join_element_wise(arrow(day), arrow(clock), _SPACE), cells.index)
+    return table._replace(cells=cells, account=table.account | {"joined": f"{day.name!r} to {clock.name!r}"})
 
 
 def from_long(table: Table, request: Request) -> Records:
@@ -75,7 +92,8 @@ def from_wide(table: Table, wide: Wide, request: Request) -> Records:
     heading, row = np.nonzero(filled)
     places = pd.MultiIndex([cells.index, block.columns], [row, heading], verify_integrity=False)
     heading_places = pd.MultiIndex([[table.header.line], block.columns], [0 * row, heading], verify_integrity=False)
-    headings = as_column(pa.array(wide.headings, pa.large_string()).take(heading), heading_places, "heading")
+    as_saved = {clean_name(name): name for name in table.header.names}  # a stored number keeps its mark
+    headings = as_column(pa.array([as_saved[name] for name in wide.headings]).take(heading), heading_places, "heading")
     options: dict[str, Any] = {"unit": wide.unit, "time": wide.time, "value": request.sensors or None}
     return Records(
         unit=headings if wide.time else labels.take(row),

@@ -17,7 +17,7 @@ import pandas as pd
 from hsm.core.errors import DataError
 from hsm.files import roles
 from hsm.files.cells import is_number, sample
-from hsm.files.dates import is_date
+from hsm.files.dates import holds_dates, is_date
 from hsm.files.layout import SUMMARY
 from hsm.files.request import Request
 
@@ -44,6 +44,7 @@ def find_wide(table: pd.DataFrame, request: Request) -> Wide | None:
     units = roles.candidates(table.columns, "unit", request.unit)
     if request.layout is None and (request.sensors and roles.has(table.columns, request.sensors[0])):
         return None
+    units = units or roles.candidates(table.columns, "unit", None)
     if request.layout is None and units:
         _refuse_doubtful_unit(table, request, units)
         return None
@@ -62,12 +63,13 @@ def _column_for_each_unit(table: pd.DataFrame, request: Request, units: list[str
     if request.layout is None:
         if repeats or not headings or len(request.sensors) > 1 or roles.find_failed(table) is not None:
             return None
-        if not (_name_units(headings) or {*map(_pattern, headings)} <= {*request.wide_names}):
+        are_units = _name_units(headings) or {*map(_pattern, headings)} <= {*request.wide_names}
+        if not are_units or _columns_of_names(table, headings):
             raise DataError(
                 f"no unit column among {roles.listed(table.columns)}; name it with --unit, or give --layout wide if "
                 "each column of readings is a unit, or --layout long if they are the sensors of one unit"
             )
-    elif repeats and (named := [*units, *filter(lambda name: roles.holds_names(table[name]), _once(table))]):
+    elif repeats and (named := [*units, *_columns_of_names(table, headings)]):
         raise DataError(f"times repeat and {named[0]!r} seems to name units, as in a long table; drop --layout wide")
     if roles.find_failed(table) is not None:
         raise DataError("with a column for each unit, `failed` cannot say which failed; give --run-to-failure instead")
@@ -86,14 +88,14 @@ def _row_for_each_unit(table: pd.DataFrame, request: Request) -> Wide | None:
         return None
     others = roles.without(table.columns.difference(headings, sort=False), request.input_names)
     units = roles.candidates(others, "unit", request.unit)
-    if len(units) == 1 and (request.layout or roles.find_column(table, units[0]).is_unique):
+    if len(units) == 1 and (request.layout or _is_the_only_key(table[others], units[0])):
         return _checked(Wide(headings, unit=units[0]), request)
     if len(others) > len(headings) and not request.layout:
         return None
     if others:
         raise DataError(
-            f"{roles.listed(headings, 3)} may be times or units' names; name the column of units with --unit (with "
-            f"--layout wide if units repeat), or that of times with --time, among {roles.listed(others)}"
+            f"{roles.listed(headings, 3)} may be times or units' names; among {roles.listed(others)}, name the column "
+            "of units with --unit, or that of times with --time, and give --layout wide"
         )
     if not (request.layout or _is_schedule(headings, table.iloc[0].tolist())):
         raise DataError(
@@ -101,6 +103,13 @@ def _row_for_each_unit(table: pd.DataFrame, request: Request) -> Wide | None:
             "first row holds the times and each other row is a unit"
         )
     return _checked(Wide(headings), request)
+
+
+def _is_the_only_key(others: pd.DataFrame, unit: str) -> bool:
+    """Beside a column of times by an unusual name, an `id` would only number the rows."""
+    rest = (column for name, column in others.items() if name != unit and roles.stem(name) != "failed")
+    rivals = [column for column in rest if not roles.is_unnamed(str(column.name)) and _could_be_times(column)]
+    return roles.find_column(others, unit).is_unique and not rivals
 
 
 def _checked(wide: Wide, request: Request) -> Wide:
@@ -134,8 +143,12 @@ def _reading_columns(table: pd.DataFrame, taken: Sequence[str], *, like_units: b
     ]
 
 
-def _once(table: pd.DataFrame) -> list[str]:
-    return list(table.columns.drop_duplicates(keep=False))
+def _columns_of_names(table: pd.DataFrame, headings: list[str]) -> list[str]:
+    return [name for name, column in table.drop(columns=headings).items() if roles.holds_names(column)]
+
+
+def _could_be_times(column: pd.Series) -> bool:
+    return (roles.holds_numbers(column) or holds_dates(column)) and column.is_unique
 
 
 def _is_unit_heading(name: str) -> bool:

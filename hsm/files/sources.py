@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -19,7 +20,7 @@ def read_table(path: str | os.PathLike[str], count_roles: CountRoles, sheet: str
     content, gzipped = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         table = read_workbook(content, count_roles, sheet)
-    elif content.startswith(b"PAR1") and not content[4:5].isalnum() and content[4:5] not in b",;\t |_":
+    elif re.match(rb"PAR1(?![\w,;\t |])", content):  # and not a heading such as PAR1 or PAR12
         table = read_parquet(content)
     else:
         table = read_delimited(decode(content, source_name(path)), count_roles)

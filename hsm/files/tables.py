@@ -16,7 +16,7 @@ from hsm.files import roles
 from hsm.files.cells import cell_error, parse_flags, parse_names, parse_numbers, sample
 from hsm.files.dates import holds_dates, parse_dates
 from hsm.files.layout import Table
-from hsm.files.records import Records, from_long, from_wide
+from hsm.files.records import Records, from_long, from_wide, with_dated_clock
 from hsm.files.request import Request
 from hsm.files.shapes import find_wide
 from hsm.files.sources import naming, read_table
@@ -102,6 +102,7 @@ def read_with_account(path: str | os.PathLike[str], request: Request) -> tuple[F
 
 def _read_frame(path: str | os.PathLike[str], request: Request) -> tuple[pd.DataFrame, dict, dict[str, str]]:
     table = read_table(path, partial(roles.count_roles, unit=request.unit, time=request.time), request.sheet)
+    table = with_dated_clock(table)
     wide = find_wide(table.cells, request)
     records = from_wide(table, wide, request) if wide else from_long(table, request)
     return _parsed(records, table.header.delimiter, request), records.options, _account(table, records)

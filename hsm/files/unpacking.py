@@ -58,9 +58,9 @@ def _drained(stream: IO[bytes]) -> bytes:
 def _gunzipped(content: bytes) -> bytes:
     """Measured before it is kept, since the size that a gzip file declares need not be true."""
     try:
-        with gzip.open(io.BytesIO(content)) as stream:
+        with gzip.open(packed := io.BytesIO(content)) as stream:
             while stream.read(_BLOCK):
-                check_unpacked(stream.tell(), len(content))
+                check_unpacked(stream.tell(), packed.tell())
             size = stream.tell()
             stream.seek(0)
             return stream.read(size)

@@ -1,6 +1,7 @@
 import gzip
 import json
 import re
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,6 @@ HEAD = "unit,time,value\n"
 CLEAN = HEAD + "007,0,0.5\n007,1250,1.25\nNA,10,-3.5\n"
 ENGINE = "1 {} 0.002 -0.0004 100.0 " + " ".join(f"{i}.5" for i in range(1, 22)) + "  \n"
 CMAPSS = ENGINE.format(1) + ENGINE.format(2)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_fleet(path, **options)
-
-    return read
 
 
 SPELLINGS = {
@@ -45,6 +36,9 @@ SPELLINGS = {
     "usual names": CLEAN.replace(HEAD, '"Serial\nNo.",Hours (h),Wear\n'),
     "trailing delimiters": HEAD + CLEAN.removeprefix(HEAD).replace("\n", ",\n"),
     "joined files": CLEAN.replace("NA", "\ufeff" + HEAD + "NA"),
+    "units of measure": CLEAN.replace(HEAD, HEAD + "-,h,[mm]\n"),
+    "a code fence": f"```csv\n{CLEAN}```\n",
+    "another language": CLEAN.replace(HEAD, "Einheit,Zeit,Verschleiß\n"),
     "extra columns": ',note,wear,t,id\n0,"a, b",-3.5,10,NA\n1,,1.25,1.25e3,007\n2,ok,.5,0,007\n',
 }
 
@@ -81,10 +75,39 @@ def test_marks_for_failed(read, yes, no):
         ("4-Mar-24", "Thu, March 14th, 2024", 10),
         ("3/14/2024 12:00 AM", "3/14/2024 6:00:00 PM", 0.75),
         ("2024-03-31T00:00:00+01:00", "2024-03-31 11:00:00.000Z", 0.5),
+        ("31.03.2024 00:00 CET", "31.03.2024 13:00 CEST", 0.5),
+        ("14 Oct 2024 0:00 GMT-5", "14 Oct 2024 22:30 UTC+05:30", 0.5),
+        ("20240304T0600", "20240304T1800", 0.5),
     ],
 )
 def test_dates_count_in_days_from_the_first(read, first, second, days):
     assert read(f'unit,date,value\na,"{second}",2\na,"{first}",1\n').time.tolist() == [0, days]
+
+
+def test_a_date_and_a_time_of_day_may_have_a_column_each(read):
+    assert read("unit,Date,Time,value\na,14/03/2024,18:00,1\na,15/03/2024,6:00,2\n").time.tolist() == [0, 0.5]
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    moments=st.lists(st.datetimes(datetime(1970, 1, 1), datetime(2060, 1, 1)), min_size=1, max_size=5),
+    day=st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d-%b-%y", "%a, %B %d, %Y", "%Y/%m/%d"]),
+    clock=st.sampled_from([" %H:%M:%S.%f", "T%H:%M:%S.%f", " %I:%M:%S.%f %p", " %H:%M:%S,%fZ"]),
+)
+def test_dates_are_read_back_exactly(read, moments, day, clock):
+    rows = "".join(f"{unit};{moment:{day}{clock}};1\n" for unit, moment in enumerate(moments))
+    assert read(f"unit;date;value\n{rows}", dayfirst=day.startswith("%d")).origins.tolist() == moments
+
+
+def test_names_that_look_alike_are_one_unit(read):
+    names = ["é 1", "e\N{COMBINING ACUTE ACCENT}\N{NO-BREAK SPACE}1", "'=a", "=a", "''-b", "'c"]
+    fleet = read("unit,time,'@wear\n" + "".join(f"{name},0,1\n" for name in names))
+    assert (set(fleet.units), fleet.sensors) == ({"é 1", "=a", "'-b", "'c"}, ("@wear",))
+
+
+def test_a_fault_far_down_a_long_file_is_placed(read):
+    with pytest.raises(DataError, match="row 9002, column 'value': '0,5' has another decimal mark"):
+        read(HEAD + "a,1,0.5\n" * 9000 + 'a,2,"0,5"\n')
 
 
 def test_options_settle_what_the_file_leaves_open(read):
@@ -175,6 +198,10 @@ def test_cmapss_is_known_by_its_content(read):
         (HEAD + "a,13/04/2024,1\na,04/13/2024,1\n", "row 3, column 'time': '04/13/2024' is not a date like"),
         (HEAD + "a,2023-02-29,1\n", "'2023-02-29' is not a date"),
         (HEAD + "a,2024-01-30 10:00Z,1\na,2024-01-31 10:00,1\n", "only one has a time zone"),
+        (HEAD + "a,2024-01-30 10:00 IST,1\n", "a time zone that is unknown or unclear"),
+        (HEAD + "a,2024-01-30 10:00,1\na,2024-01-30 25:00,1\n", "row 3, column 'time': '2024-01-30 25:00' is not"),
+        (HEAD + "a,0,1\na\0,1,2\n", "row 3 holds a control character"),
+        (HEAD + "a,NA,NA\na,1,2\n", "row 2, column 'time'"),
         (HEAD + "a,2024-01-30,1\na,,1\n", "row 3, column 'time': an empty cell is not a time"),
         ("unit,date,value\na,45294,1\n", "a date stored as a number"),
     ],
