@@ -15,6 +15,8 @@ from hsm.files.roles import listed
 
 _GAP = 5  # times the unit's median step
 _JUMP = 6  # times the spread of the steps between readings
+# Leading zeros, a closing `.0`, and spacing, unless it parts two numbers
+_INCIDENTAL = re.compile(r"(?<![0-9])0+(?=[0-9])|\.0$|[\s_-]+(?![0-9])|(?<![0-9])[\s_-]+")
 _CALENDARS = {  # from 1990 to 2060
     "spreadsheet dates": (32_874, 58_441),
     "Unix times in seconds": (6.3e8, 2.9e9),
@@ -87,11 +89,9 @@ def _gaps(fleet: Fleet) -> Iterator[Oddity]:
 
 
 def _similar_names(fleet: Fleet) -> Iterator[Oddity]:
-    spellings = defaultdict(list)
+    spellings: dict[str, list[str]] = defaultdict(list)
     for name in fleet.units:
-        spellings[re.sub(r"(?<![0-9])0+(?=[0-9])|\.0$|[\s_-]+(?![0-9])|(?<![0-9])[\s_-]+", "", name.casefold())] += [
-            name
-        ]
+        spellings[_INCIDENTAL.sub("", name.casefold())].append(name)
     if alike := [names for names in spellings.values() if len(names) > 1]:
         units = tuple(name for names in alike for name in names)
         yield Oddity("similar names", f"{listed(alike[0], 5)} are read as different units", units)

@@ -86,7 +86,7 @@ def from_wide(table: Table, wide: Wide, request: Request) -> Records:
     labels = columns[key] if key else as_column([str(i + 1) for i in range(len(cells))], cells.index, "unit")
     stacked = as_column(pa.chunked_array([part for _, column in block.items() for part in arrow(column).chunks]))
     filled = is_filled(stacked).reshape(block.shape[::-1])
-    _check_empty_units(filled.any(axis=1 if wide.time else 0), block.columns if wide.time else labels)
+    _check_empty_units(filled.sum(axis=1 if wide.time else 0) > 0, block.columns if wide.time else labels)
     if wide.time and request.input_names:  # a load still acts on a unit that is not read
         filled = np.logical_or.accumulate(filled, 1) & np.logical_or.accumulate(filled[:, ::-1], 1)[:, ::-1]
     heading, row = np.nonzero(filled)

@@ -21,7 +21,7 @@ from hsm.files.dates import holds_dates, is_date
 from hsm.files.layout import SUMMARY
 from hsm.files.request import Request
 
-_KINDS = (*roles.THINGS, "id", "sn", "sample", "part", "pump", "motor", "bearing", "battery", "cell", "laser", "tool")
+_KINDS = [*roles.THINGS, "id", "sn", "sample", "part", "pump", "motor", "bearing", "battery", "cell", "laser", "tool"]
 _KINDS += ("turbine", "valve", "fan", "compressor", "gearbox", "belt", "pipe", "vehicle", "truck", "wheel", "blade")
 _UNIT_HEADING = re.compile(rf"(?:({'|'.join(_KINDS)})(?:no|nr)?)?([0-9]+|[a-z])")
 _MOST_PATTERNS = 200
