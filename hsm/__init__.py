@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from hsm.prognosis.forecast import Forecast
     from hsm.prognosis.hitting import HittingTimes, hitting_times
     from hsm.prognosis.loading import load
+    from hsm.prognosis.monitoring.monitor import Monitor
     from hsm.prognosis.tracking import Tracking, track
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "InverseGaussian",
     "LearnedLevel",
     "ModelError",
+    "Monitor",
     "Reliability",
     "Step",
     "Threshold",
@@ -94,6 +96,7 @@ _HOMES = {
     "prognosis.fitting": ["assume", "fit"],
     "prognosis.forecast": ["Forecast"],
     "prognosis.hitting": ["HittingTimes", "hitting_times"],
+    "prognosis.monitoring.monitor": ["Monitor"],
     "prognosis.tracking": ["Tracking", "track"],
 }
 

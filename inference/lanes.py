@@ -20,7 +20,7 @@ from scipy import stats
 from hsm.core.failure import State
 from hsm.core.linalg import root, solve_lower, times
 from hsm.core.program import Program
-from hsm.core.random import Key, fold
+from hsm.core.random import Key, Stream, fold
 from hsm.core.runtime import select, take
 from hsm.core.sites import Values
 from hsm.core.steps import Rows
@@ -75,12 +75,13 @@ class Follower:
     key: Key
 
     @classmethod
-    def of(cls, program: Program, posterior: Posterior, key: Key) -> Follower:
+    def of(cls, program: Program, posterior: Posterior, key: Key, fineness: int = 1) -> Follower:
+        """A `fineness` of 1 gives enough draws and lanes for a risk, and more multiplies both."""
         structure, filter = structure_of(program), posterior.filter
         kinds, size = len(branches(structure.trait_choices)), structure.trait_size
-        count = draws = 1 if posterior.is_point or not program.outline.size else _DRAWS[min(size, 2)]
+        count = draws = 1 if posterior.is_point or not program.outline.size else fineness * _DRAWS[min(size, 2)]
         if size:
-            lanes = _CHEAP_LANES if isinstance(filter, KalmanFilter) else _DEAR_LANES
+            lanes = fineness * (_CHEAP_LANES if isinstance(filter, KalmanFilter) else _DEAR_LANES)
             count = max(lanes // kinds // draws * draws, _FEWEST_OF_A_KIND)
         if isinstance(filter, ParticleFilter):
             filter = replace(filter, particles=max(_FEWEST_PARTICLES, _PARTICLES_IN_ALL // count))
@@ -98,38 +99,50 @@ class Follower:
 
     def begin(self, first: Rows) -> Lanes:
         """Drawn about the traits' prior, after the row at time 0."""
+        return self.drawn(self.prior(), first)
+
+    def prior(self) -> Proposal:
         traits = self._traits(0)
         means, factors = jax.vmap(traits.gaussian)(traits.kinds, traits.unread())
         roots = jax.vmap(solve_lower, (0, None))(factors, jnp.eye(traits.size))
-        return self._drawn(Proposal(means, roots.mT @ roots), first)
+        return Proposal(means, roots.mT @ roots)
+
+    def step(self, lanes: Lanes, row: Rows) -> Lanes:
+        def of_lane(lane: jax.Array, position: jax.Array, belief: Belief) -> tuple[Belief, jax.Array]:
+            return self.filter.step(self._unit(lane, position), belief, row, fold(fold(self.key, lanes.row + 1), lane))
+
+        beliefs, terms = self._each(of_lane, lanes.positions, lanes.beliefs)
+        return lanes._replace(beliefs=beliefs, log_weights=_possible(lanes.log_weights + terms), row=lanes.row + 1)
 
     def read(self, lanes: Lanes, rows: Rows, last: jax.Array) -> Lanes:
-        """The lanes once they have read on to the row `last`."""
-
-        def step(index: jax.Array, lanes: Lanes) -> Lanes:
-            def of_lane(lane: jax.Array, position: jax.Array, belief: Belief) -> tuple[Belief, jax.Array]:
-                key = fold(fold(self.key, index), lane)
-                return self.filter.step(self._unit(lane, position), belief, take(rows, index), key)
-
-            beliefs, terms = self._each(of_lane, lanes.positions, lanes.beliefs)
-            return lanes._replace(beliefs=beliefs, log_weights=_possible(lanes.log_weights + terms), row=index)
+        """The lanes once they have read on to the row `last`, and been renewed if need be."""
 
         def caught_up(lanes: Lanes) -> Lanes:
-            return lax.fori_loop(lanes.row + 1, last + 1, step, lanes)
+            return lax.fori_loop(lanes.row + 1, last + 1, lambda at, lanes: self.step(lanes, take(rows, at)), lanes)
 
         def attempt(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            lanes, round_, before = caught_up(carry[0]), *carry[1:3]
-            share, least = self._effective_share(lanes), _FEWEST_EFFECTIVE / self.nodes.shape[1]
-            settled = (share >= 0.5) | ((share >= least) & (share < 1.2 * before)) | (round_ == _MOST_ROUNDS)
-            done = jnp.where(round_ == 0, (share >= lanes.floor) | (last < lanes.retry), settled) | jnp.isnan(share)
-            renewed = lanes._replace(floor=jnp.maximum(share / 2, least), retry=(share < least) * (last + last // 4))
-            lanes = select(round_ == 0, lanes, renewed)
-            lanes = lax.cond(done, lambda: lanes, lambda: self._drawn(self._refitted(lanes), take(rows, 0)))
-            return lanes, round_ + 1, share, done
+            lanes, share, done = self.judged(caught_up(carry[0]), *carry[1:3])
+            lanes = lax.cond(done, lambda: lanes, lambda: self.drawn(self.refitted(lanes), take(rows, 0)))
+            return lanes, carry[1] + 1, share, done
 
-        if not self.nodes.shape[2]:
+        if not self.can_renew:
             return caught_up(lanes)
         return lax.while_loop(lambda carry: ~carry[3], attempt, (lanes, 0, 0.0, False))[0]
+
+    def judged(self, lanes: Lanes, round_: Any, before: Any) -> tuple[Lanes, jax.Array, jax.Array]:
+        """The lanes, their effective share, and whether that will do, after so many rounds of a renewal.
+
+        The share was `before` in the round before.
+        """
+        share, least = self._effective_share(lanes), _FEWEST_EFFECTIVE / self.nodes.shape[1]
+        settled = (share >= 0.5) | ((share >= least) & (share < 1.2 * before)) | (round_ == _MOST_ROUNDS)
+        done = jnp.where(round_ == 0, (share >= lanes.floor) | (lanes.row < lanes.retry), settled) | jnp.isnan(share)
+        retry = (share < least) * (lanes.row + lanes.row // 4)
+        return select(round_ == 0, lanes, lanes._replace(floor=jnp.maximum(share / 2, least), retry=retry)), share, done
+
+    def site_values(self, lanes: Lanes, lane: jax.Array) -> Values:
+        """What one lane's `traits` drew."""
+        return self._traits(lane).run(lane // self.nodes.shape[1], lanes.positions[lane])[0].values
 
     def draw(self, lanes: Lanes, lane: jax.Array, key: Key) -> tuple[Unit, State]:
         """One lane's model of the unit, and a state from its belief."""
@@ -139,17 +152,19 @@ class Follower:
 
     def log_shares(self, lanes: Lanes) -> jax.Array:
         """The lanes' log weights, such that each draw of the parameters that the readings allow has 1 in all."""
-        by_draw = lanes.log_weights.reshape(-1, self._draws)
+        by_draw = lanes.log_weights.reshape(-1, self.draws)
         return _possible(by_draw - jax.nn.logsumexp(by_draw, axis=0)).ravel()
 
     @property
-    def _draws(self) -> int:
+    def draws(self) -> int:
         return len(jax.tree.leaves(self.params)[0])
 
+    @property
+    def can_renew(self) -> bool:
+        return self.nodes.shape[2] > 0
+
     def _traits(self, lane: Any) -> Traits:
-        return Traits(
-            self.program, self.program.declare(take(self.params, lane % self._draws if self._draws > 1 else 0))
-        )
+        return Traits(self.program, self.program.declare(take(self.params, lane % self.draws if self.draws > 1 else 0)))
 
     def _unit(self, lane: Any, position: jax.Array) -> Unit:
         return self._traits(lane).unit(lane // self.nodes.shape[1], position)
@@ -157,14 +172,13 @@ class Follower:
     def _each(self, function: Any, *per_lane: Any) -> Any:
         return self.filter.map(lambda arguments: function(*arguments), (jnp.arange(len(self)), *per_lane))
 
-    def _drawn(self, proposal: Proposal, first: Rows) -> Lanes:
+    def drawn(self, proposal: Proposal, first: Rows) -> Lanes:
         def of_lane(lane: jax.Array, position: jax.Array) -> tuple[Belief, jax.Array]:
             unit, log_prior = (
                 self._unit(lane, position),
                 self._traits(lane).run(lane // self.nodes.shape[1], position)[1],
             )
-            row = take(unit.declaration.without_baselines(take(first, None), unit.traits), 0)
-            belief, term = self.filter.begin(unit, row, fold(fold(self.key, 0), lane))
+            belief, term = self.filter.begin(unit, unit.without_baseline(first), fold(fold(self.key, 0), lane))
             return belief, log_prior + term
 
         roots = jax.vmap(root)(proposal.covariance)
@@ -190,7 +204,7 @@ class Follower:
         chances, weights = self._within_kinds(lanes)
         return (chances / (weights**2).sum(axis=1)).sum() / weights.shape[1]
 
-    def _refitted(self, lanes: Lanes) -> Proposal:
+    def refitted(self, lanes: Lanes) -> Proposal:
         def of_kind(old: Proposal, positions: jax.Array, weights: jax.Array) -> Proposal:
             mean, doubt = weights @ positions, (weights**2).sum()
             offsets, shift = positions - mean, mean - old.mean
@@ -201,6 +215,13 @@ class Follower:
         return jax.vmap(of_kind)(
             lanes.proposal, lanes.positions.reshape(self.nodes.shape), self._within_kinds(lanes)[1]
         )
+
+
+def spread(weights: jax.Array, count: int, key: Key) -> jax.Array:
+    """Systematic draws of an index."""
+    totals = jnp.cumsum(weights)
+    points = (jnp.arange(count) + Stream(key).uniform()) / count * totals[-1]
+    return jnp.minimum(jnp.searchsorted(totals, points), len(weights) - 1)
 
 
 def _possible(log_weights: jax.Array) -> jax.Array:

@@ -10,15 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hsm.core.chunks import part, similar_units
+from hsm.core.chunks import part, rounded_up, similar_units
 from hsm.core.fleet import Fleet
 from hsm.core.linalg import solve_upper
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold, new_keys
 from hsm.core.runtime import compiled, take
 from hsm.core.sites import Values
-from hsm.core.steps import Rows
-from hsm.inference.filters.base import Filter, run_filter
+from hsm.core.steps import Rows, padded
+from hsm.inference.filters.base import Filter, run_filter, run_to_end
 from hsm.inference.structure import structure_of
 from hsm.inference.traits import MOST_ROUNDS, Anchor, Rule, Traits
 
@@ -58,7 +58,10 @@ class Target:
     def of(cls, program: Program, filter: Filter, fleet: Fleet, position: np.ndarray) -> Target:
         anchors = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(fleet), 0), unread(program, position))
         members = tuple(similar_units(fleet, program.outline.max_step))
-        return cls(program, filter, tuple(program.lay_out(part(fleet, units)) for units in members), members, anchors)
+        chunks = [program.lay_out(part(fleet, units)) for units in members]
+        return cls(
+            program, filter, tuple(padded(rows, rounded_up(rows.time.shape[1])) for rows in chunks), members, anchors
+        )
 
     @property
     def units(self) -> int:
@@ -113,20 +116,20 @@ class Target:
         position, sampled = vector[:size], vector[size:].reshape(self.units, -1)
         log_prior = self.program.at(position)[1]
         if size + sampled.shape[1] > _MOST_TANGENTS:
-            return log_prior + self._by_unit(position, sampled).sum()
+            return log_prior + self._by_unit(position, sampled, run_filter).sum()
         # With few parameters, forward-mode derivatives compile and run twice as fast as reverse mode. Units are
         # independent, so one nudge to the traits serves them all.
         here, held = jax.lax.stop_gradient((position, sampled))
-        by_unit = jax.jacfwd(lambda at, nudge: (self._by_unit(at, held + nudge),) * 2, (0, 1), has_aux=True)
+        by_unit = jax.jacfwd(lambda at, nudge: (self._by_unit(at, held + nudge, run_to_end),) * 2, (0, 1), has_aux=True)
         (slopes, trait_slopes), values = by_unit(here, jnp.zeros(sampled.shape[1]))
         return log_prior + values.sum() + slopes.sum(0) @ (position - here) + (trait_slopes * (sampled - held)).sum()
 
-    def _by_unit(self, position: jax.Array, sampled: jax.Array) -> jax.Array:
+    def _by_unit(self, position: jax.Array, sampled: jax.Array, driver: Any) -> jax.Array:
         traits = Traits(self.program, self.program.at(position)[0].result)
 
         def of_unit(unit: tuple[Rows, Anchor, jax.Array]) -> jax.Array:
             rule = Rule(unit[2][None], jnp.zeros(1)) if sampled.size else traits.fixed_rule()
-            tried = traits.attempt(self.filter, unit[0], unit[1], rule, jnp.zeros(2, jnp.uint32), run_filter)
+            tried = traits.attempt(self.filter, unit[0], unit[1], rule, jnp.zeros(2, jnp.uint32), driver)
             return jax.nn.logsumexp(tried.log_weights)
 
         return self.each_unit(of_unit, sampled)

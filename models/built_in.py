@@ -15,6 +15,7 @@ import numpyro.distributions as dist
 from hsm.core.errors import DataError, ModelError
 from hsm.core.failure import State
 from hsm.core.fleet import Fleet
+from hsm.core.runtime import from_data
 from hsm.core.steps import Rows
 from hsm.models.standardised import StandardisedNormal
 
@@ -38,7 +39,7 @@ class Priors:
 
     def __call__(self, name: str, default: Prior) -> Any:
         if isinstance(default, dist.Distribution) and type(default) is dist.Normal and not default.batch_shape:
-            default = StandardisedNormal(default.loc, default.scale)
+            default = StandardisedNormal(from_data(default.loc), from_data(default.scale))
         return draw(name, self.choose(name, default))
 
 
@@ -48,7 +49,7 @@ def draw(name: str, prior: Prior) -> Any:
 
 def around(typical: Any, spread: float) -> dist.Distribution:
     """A prior for a positive scale, within a factor of exp(`spread`) of the `typical` two times in three."""
-    return dist.LogNormal(jnp.log(typical), spread)
+    return dist.LogNormal(jnp.log(from_data(typical)), from_data(spread))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +107,10 @@ def as_modelled(model: Any, fleet: Fleet) -> Fleet:
     if isinstance(model, BuiltIn) and model.extract:
         return model.extract(fleet, model.scaled_to(fleet).scales or {})
     return fleet
+
+
+def reads_features(model: Any) -> bool:
+    return isinstance(model, BuiltIn) and model.extract_rows is not None
 
 
 def row_by_row(model: Any, fleet: Fleet) -> Fleet:

@@ -14,6 +14,7 @@ import numpyro.distributions as dist
 from hsm.core.failure import Level, State
 from hsm.core.fleet import Fleet
 from hsm.core.primitive import state_space
+from hsm.core.runtime import from_data
 from hsm.core.steps import Step
 from hsm.core.trend import Trend, series_of
 from hsm.models.built_in import BuiltIn, Options, Prior, Priors, Scales, around, require_counts, require_one_sensor
@@ -82,15 +83,15 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
     excursion_spread = prior("excursion_spread", around(0.02 * rough.slope * span, 1.0))
     excursion_memory = prior("excursion_memory", around(0.15 * span, 0.7))
     noise = prior("noise", around(0.5 * trend.noise, 1.0))
-    at_start = start_of_units(trend, prior)
+    at_start, reach, usual_spread = start_of_units(trend, prior), from_data(span), from_data(rough.spread)
 
     def traits() -> dict[str, Any]:
         return {"speed": numpyro.sample("unit_speed", dist.LogNormal(0.0, speed_spread))}
 
     def clock(age: jax.Array, speed: jax.Array) -> jax.Array:
         """The age at which a unit of the usual speed is as worn."""
-        power = speed ** (tilt / rough.spread)
-        return span * jnp.maximum(speed * age / span, _INSTANT) ** power
+        power = speed ** (tilt / usual_spread)
+        return reach * jnp.maximum(speed * age / reach, _INSTANT) ** power
 
     def start(traits: dict[str, Any]) -> State:
         pace = numpyro.sample("first_pace", dist.Normal(0.0, pace_spread))
@@ -100,7 +101,7 @@ def _declare(fleet: Fleet, options: Options, scales: Scales, prior: Priors) -> N
 
     def advance(state: State, step: Step) -> State:
         speed = step.traits["speed"]
-        elapsed = jnp.maximum(clock(step.time, speed) - clock(step.time - step.dt, speed), _INSTANT * span)
+        elapsed = jnp.maximum(clock(step.time, speed) - clock(step.time - step.dt, speed), _INSTANT * reach)
         lapse = elapsed / pace_memory
         pace = numpyro.sample("pace", _reverting(state["pace"], pace_spread, lapse))
         # The mean and variance of an Ornstein-Uhlenbeck process's average over the step, given its two ends.
@@ -132,11 +133,12 @@ def _reverting(last: Any, spread: Any, lapse: Any) -> dist.Distribution:
 
 def _path(rough: Sketch, prior: Priors) -> Any:
     """Draw the mean path. The log of its slope is a random walk over the knots, and the slope is linear between."""
-    seen = jnp.asarray(rough.knots)
+    seen = jnp.asarray(from_data(rough.knots))
     knots = jnp.append(seen, seen[-1] * _FAR_KNOTS)
     slope = prior("slope", around(rough.slope, 0.7))
-    bends = prior("bends", dist.Normal(0.0, rough.bend).expand([len(seen) - 1]))
-    far_bends = prior("far_bends", dist.Normal(0.0, np.clip(rough.bend, *_FAR_BEND_RANGE)).expand([len(_FAR_KNOTS)]))
+    bends = prior("bends", dist.Normal(0.0, from_data(rough.bend)).expand([len(seen) - 1]))
+    far_bend = from_data(np.clip(rough.bend, *_FAR_BEND_RANGE))
+    far_bends = prior("far_bends", dist.Normal(0.0, far_bend).expand([len(_FAR_KNOTS)]))
     logs = jnp.cumsum(
         jnp.concatenate([jnp.zeros(1), bends * jnp.ones(len(seen) - 1), far_bends * np.ones(len(_FAR_KNOTS))])
     )

@@ -16,6 +16,7 @@ from hsm.core.failure import State, Threshold
 from hsm.core.fleet import Fleet
 from hsm.core.levels import LearnedLevel
 from hsm.core.primitive import state_space
+from hsm.core.runtime import from_data
 from hsm.core.steps import Step
 from hsm.core.trend import Trend
 from hsm.models.built_in import (
@@ -90,9 +91,8 @@ def _declare(process: Process, fleet: Fleet, options: Options, scales: Scales, p
     noise = prior("noise", around(0.7 * trend.noise, 1.0))
     spread = prior("rate_spread", around(0.25, 1.0)) if options["unit_rates"] else None
     elapsed = _clock(options, scales, prior)
-    at_start = prior.choose(
-        "start", dist.Normal(trend.start, trend.start_spread) if trend.start_spread else trend.start
-    )
+    vague = dist.Normal(from_data(trend.start), from_data(trend.start_spread)) if trend.start_spread else None
+    at_start = prior.choose("start", trend.start if vague is None else vague)
 
     def traits() -> dict[str, Any]:
         if spread is None:
@@ -119,7 +119,8 @@ def start_of_units(trend: Trend, prior: Priors) -> dist.Normal:
     vague = trend.start_spread + trend.noise
     level = prior("level", dist.Normal(trend.start, 2 * vague))
     # The floor keeps the likelihood bounded when every unit's first reading is the same by definition.
-    return dist.Normal(level, jnp.hypot(prior("level_spread", around(0.3 * vague, 1.0)), _LEAST_SPREAD * trend.noise))
+    floor = from_data(_LEAST_SPREAD * trend.noise)
+    return dist.Normal(level, jnp.hypot(prior("level_spread", around(0.3 * vague, 1.0)), floor))
 
 
 def failure_at(threshold: Any, trend: Trend) -> Threshold | None:
@@ -133,7 +134,7 @@ def failure_at(threshold: Any, trend: Trend) -> Threshold | None:
 
 def _clock(options: Options, scales: Scales, prior: Priors) -> Callable[[Step], Any]:
     """Draw the parameters of the unit's own clock, and give the time that passes on it in a step."""
-    span = scales["trend"]["span"]
+    span = from_data(scales["trend"]["span"])
     power = prior("power", around(1.0, 0.6)) if options["clock"] == "power" else None
     effects = {
         name: prior(f"{name}_{_STRESS_LAWS[law][0]}", dist.Normal(0, 2 / scales["stress"][name]["spread"]))
@@ -147,7 +148,7 @@ def _clock(options: Options, scales: Scales, prior: Priors) -> Callable[[Step], 
         time = step.dt if power is None else jnp.maximum(shown(step.time) - shown(step.time - step.dt), 1e-12 * step.dt)
         for name, law in options["stress"].items():
             time *= jnp.exp(
-                effects[name] * (_STRESS_LAWS[law][1](step.inputs[name]) - scales["stress"][name]["centre"])
+                effects[name] * (_STRESS_LAWS[law][1](step.inputs[name]) - from_data(scales["stress"][name]["centre"]))
             )
         return time
 

@@ -9,7 +9,7 @@ PUBLIC = {
         Backtest Comparison DataError Fit Fleet Forecast Hazard HsmError HsmWarning InverseGaussian ModelError Step
         Threshold assume backtest compare fit inference load log_likelihood models read_fleet report simulate
         state_space HittingTimes LearnedLevel Reliability Tracking gamma_risk hitting_times learn_threshold reliability
-        synthetic track maintenance DataReport inspect
+        synthetic track maintenance DataReport inspect Monitor
     """,
     "hsm.models": """
         LinearSystem hidden_gamma inverse_gaussian learned_path linear_gaussian multi_sensor weibull wiener DriftSystem

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import typer
 
-from hsm.cli import backtest, decide, demo, fit, inspect, policy, predict, report, simulate
+from hsm.cli import backtest, decide, demo, fit, inspect, monitor, policy, predict, report, simulate
+from hsm.cli.cache import keep_compiled_code
 from hsm.cli.groups import with_flags
 from hsm.cli.messages import say, show_warning
 from hsm.core.errors import HsmError, HsmWarning
@@ -33,6 +34,7 @@ for _command in (
     backtest.backtest,
     policy.policy,
     decide.decide,
+    monitor.monitor,
     simulate.simulate,
 ):
     _app.command()(with_flags(_command))
@@ -40,6 +42,8 @@ for _command in (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit: with 2 and one message if its input is bad."""
+    if arguments is None:  # this process is the command's own
+        keep_compiled_code()
     with warnings.catch_warnings():
         warnings.simplefilter("default", HsmWarning)
         warnings.showwarning = show_warning

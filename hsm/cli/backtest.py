@@ -10,7 +10,7 @@ from hsm.cli import options
 from hsm.cli.messages import about, say
 from hsm.cli.models import Recipe
 from hsm.cli.reading import Reading
-from hsm.files.atomic import replacing
+from hsm.files.atomic import replacing, together
 from hsm.files.output import write_table
 
 
@@ -26,6 +26,7 @@ def backtest(
     reading: Reading,
     method: options.Method = None,
     filter: options.Filter = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
 ) -> None:
     """Score forecasts on held-out units through their lives, beside a baseline that knows only lives."""
@@ -36,12 +37,14 @@ def backtest(
         options.check_output(out / "cases.csv", data)
     asked: dict[str, Any] = {"threshold": threshold, "method": method, "filter": filter, "seed": seed}
     with about(data):
-        result = hsm.backtest(declared, fleet, folds=folds, horizon=horizon, progress=True, **asked)
+        result = hsm.backtest(
+            declared, fleet, folds=folds, horizon=horizon, progress=True, scheduler=scheduler, **asked
+        )
     say(f"The folds were fitted with {' and '.join(result.cases['model'].unique())}")
     write_table(result.metrics.reset_index(), None)
     if out:
-        write_table(result.metrics.reset_index(), out / "metrics.csv")
-        write_table(result.cases, out / "cases.csv")
-        with replacing(out / "backtest.png") as temporary:
+        with together(), replacing(out / "backtest.png") as temporary:
+            write_table(result.metrics.reset_index(), out / "metrics.csv")
+            write_table(result.cases, out / "cases.csv")
             hsm.report.plot_backtest(result).savefig(temporary, format="png", dpi=150)
         say(f"Wrote metrics.csv, cases.csv and backtest.png in {out}")

@@ -11,6 +11,7 @@ from hsm.cli.messages import about, say, tell_fit
 from hsm.cli.models import Recipe
 from hsm.cli.reading import Reading
 from hsm.core.errors import ModelError
+from hsm.files.atomic import is_stream
 
 
 def fit(
@@ -28,12 +29,19 @@ def fit(
     chains: Annotated[int, Option(help="How many chains to run.")] = 4,
     draws: Annotated[int | None, Option(help="For each chain. By default, until the chains converge.")] = None,
     warmup: Annotated[int | None, Option(help="Iterations of adaptation for each chain.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from where the same command was interrupted.")] = False,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
 ) -> None:
     """Fit a model to a fleet's readings, and save the fit."""
     options.check_output(out, data)
     fleet = recipe.reading(reading).read(data, run_to_failure=run_to_failure)
     declared = recipe.declared()
+    checkpoint = None if is_stream(out) else out.with_name(f"{out.name}.checkpoint")
+    if resume and not (checkpoint and checkpoint.exists()):
+        say(f"note: {out} has no checkpoint, so the fit starts from the beginning")
+    elif checkpoint and checkpoint.exists() and not resume:
+        say(f"note: {checkpoint} is from a fit that was interrupted; --resume would go on from it")
     with about(data):
         result = hsm.fit(
             declared,
@@ -46,8 +54,13 @@ def fit(
             warmup=warmup,
             seed=seed,
             progress=True,
+            checkpoint=checkpoint,
+            resume=resume and checkpoint is not None,
+            scheduler=scheduler,
         )
     result.save(out)
+    if checkpoint:
+        checkpoint.unlink(missing_ok=True)
     tell_fit(result)
     say(f"Wrote {out}")
 

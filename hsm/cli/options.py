@@ -25,6 +25,10 @@ Horizon = Annotated[float | None, Option(help="How far ahead to look. By default
 ReplaceCost = Annotated[float | None, Option(help="What a planned replacement costs.")]
 FailureCost = Annotated[float | None, Option(help="What a failure costs on top of that.")]
 PolicyFile = Annotated[Path | None, Option(help="A file from `hsm policy`. By default, optimal-stopping is trained.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="A Dask scheduler whose workers share the work, or `local` to start one."),
+]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 TableOut = Annotated[Path | None, Option(help="The CSV file to write, instead of standard output.")]
 

@@ -25,6 +25,7 @@ def predict(
     future: Annotated[list[str] | None, Option(metavar="INPUT=NUMBER", help="An input's future value.")] = None,
     schedule: Annotated[Path | None, Option(help="A CSV of future inputs, each row holding from its `time`.")] = None,
     reading: Reading,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
 ) -> None:
     """Forecast each unit's remaining life from its last reading."""
@@ -40,6 +41,6 @@ def predict(
 
         asked["inputs"] = read_schedule(schedule, fitted.fleet, reading.decimal)
     fleet = reading.read(data, fitted) if data else None
-    forecast = fitted.lifetime(**asked) if new_unit else fitted.predict(fleet, **asked)
+    forecast = fitted.lifetime(**asked) if new_unit else fitted.predict(fleet, scheduler=scheduler, **asked)
     write_table(forecast.summary(), out)
     tell_forecast(fitted, forecast)

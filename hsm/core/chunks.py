@@ -17,7 +17,7 @@ _LEAST_ROOM = 256
 def similar_units(fleet: Fleet, max_step: float | None) -> list[np.ndarray]:
     """The indices of the units of each chunk. Most fleets are one chunk."""
     lengths = np.bincount(fleet.unit) + fleet.time[is_last(fleet.unit)] / (max_step or np.inf)
-    left, chunks = np.arange(len(fleet)), []
+    left, chunks = np.arange(len(fleet)), list[np.ndarray]()
     while len(left) * lengths[left].max() > _MOST_PADDING * lengths[left].sum() + _SLACK:
         is_long = lengths[left] * _MOST_PADDING >= lengths[left].max()
         chunks, left = [*chunks, left[is_long]], left[~is_long]
@@ -43,6 +43,26 @@ def part(fleet: Fleet, units: Sequence[int] | np.ndarray) -> Fleet:
         failed=fleet.failed[units],
         origins=None if fleet.origins is None else fleet.origins[units],
     )
+
+
+def together(units: Sequence[Fleet]) -> Fleet:
+    """One fleet from several of one unit each."""
+    return replace(
+        units[0],
+        units=tuple(one.units[0] for one in units),
+        unit=np.repeat(np.arange(len(units)), [len(one.time) for one in units]),
+        time=np.concatenate([one.time for one in units]),
+        values=np.concatenate([one.values for one in units]),
+        inputs={name: np.concatenate([one.inputs[name] for one in units]) for name in units[0].inputs},
+        failed=np.concatenate([one.failed for one in units]),
+        origins=None,
+    )
+
+
+def rounded_up(length: int) -> int:
+    """A length at most a quarter greater, so that fleets of about one length share compiled code."""
+    step = max(2 ** (length.bit_length() - 3), 4)
+    return -(-length // step) * step
 
 
 def room_for(length: int) -> int:

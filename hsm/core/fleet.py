@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from hsm.core.display import as_html
 from hsm.core.errors import DataError
 
 FLAGS = dict.fromkeys(["yes", "y", "true", "t"], 1.0) | dict.fromkeys(["no", "n", "false", "f"], 0.0)
@@ -95,6 +96,9 @@ class Fleet:
         counts = f"{len(self)} units ({self.failed.sum()} failed), {len(self.time)} rows"
         return f"<Fleet: {counts}, sensors {list(self.sensors)}{inputs}>"
 
+    def _repr_html_(self) -> str:
+        return as_html(f"Fleet of {len(self)} units, of which {self.failed.sum()} failed", self.to_frame(), index=False)
+
     @property
     def rows(self) -> list[slice]:
         """For each unit, its rows."""
@@ -154,11 +158,11 @@ def _numbered(column: pd.Series) -> tuple[tuple[str, ...], np.ndarray]:
     """The distinct names in order, and each row's place among them, without making a text for every row."""
     codes, labels = (column.astype(str) if column.dtype == object else column).factorize()
     names = pd.Series(labels).astype(str).tolist()
-    units = tuple(sorted(set(names), key=_natural_order))
+    units = tuple(sorted(set(names), key=natural_order))
     return units, pd.Index(units).get_indexer(names)[codes]
 
 
-def _natural_order(name: str) -> tuple[list[Any], str]:
+def natural_order(name: str) -> tuple[list[Any], str]:
     """Sort `unit2` before `unit10`."""
     parts = re.split(r"([0-9]{1,18})", name)
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name

@@ -68,13 +68,13 @@ class Program:
             raise
         except Exception as error:
             raise ModelError.raised_by_model(error) from error
-        self._identity = hashlib.sha256((code + repr(self.outline)).encode()).digest()
+        self.identity = hashlib.sha256((code + repr(self.outline)).encode()).hexdigest()
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self.identity)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Program) and self._identity == other._identity
+        return isinstance(other, Program) and self.identity == other.identity
 
     def fitted_to(self, fleet: Fleet) -> Program:
         """The same priors and declaration, to be fitted to other units."""

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -23,6 +24,7 @@ R = TypeVar("R")
 TRACING = threading.RLock()
 
 _PROGRAMS_KEPT = 32
+_MOST_NUMBERS = 256
 _JOBS_A_CORE = 8  # that are under way at once, so that results do not pile up
 _CPU_OPTIONS: dict[str, Any] = {
     # A filter's kernels take microseconds, so handing halves of one to another thread costs more than it saves.
@@ -32,7 +34,6 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 # This compiles in two thirds of the time, but a kernel that updates an array in place is then not vectorised.
 _HASTY_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-_is_hot = ContextVar("is_hot", default=False)
 
 
 def precise(function: Callable[P, R]) -> Callable[P, R]:
@@ -67,18 +68,56 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
             lock, program = slot((tree, *((leaf.shape, leaf.dtype) for leaf in leaves)))
         with lock:
             if not program:
-                with TRACING, numpyro.validation_enabled(False):
-                    _is_hot.set(False)
-                    lowered = jax.jit(lambda *flat: function(*jax.tree.unflatten(tree, flat))).lower(*leaves)
-                program.append(lowered.compile(_compiler_options(_is_hot.get())))
+                program.append(_compile(lambda *flat: function(*jax.tree.unflatten(tree, flat)), leaves))
         return jax.tree.map(np.asarray, program[0](*leaves))
 
     return wrapper
 
 
+@dataclass
+class _Trace:
+    """What a function asks for while it is traced."""
+
+    argument: Any = None
+    numbers: dict[float, int] = field(default_factory=dict)
+    """Each with its place in that argument."""
+    is_hot: bool = False
+
+
+_trace: ContextVar[_Trace | None] = ContextVar("trace", default=None)
+
+
+def _compile(function: Callable[..., Any], leaves: list[np.ndarray]) -> Callable[..., Any]:
+    def with_numbers(numbers: jax.Array, *flat: Any) -> Any:
+        trace.argument = numbers
+        return function(*flat)
+
+    token = _trace.set(trace := _Trace())
+    try:
+        with TRACING, numpyro.validation_enabled(False):
+            lowered = jax.jit(with_numbers).lower(np.zeros(_MOST_NUMBERS), *leaves)
+    finally:
+        _trace.reset(token)
+    numbers = np.pad(np.array([*trace.numbers], float), (0, _MOST_NUMBERS - len(trace.numbers)))
+    return functools.partial(lowered.compile(_compiler_options(trace.is_hot)), numbers)
+
+
 def mark_hot() -> None:
     """Say that the program being traced moves many particles or paths, which repays a slower compilation."""
-    _is_hot.set(True)
+    if trace := _trace.get():
+        trace.is_hot = True
+
+
+def from_data(value: Any) -> Any:
+    """Numbers that differ from fleet to fleet, as an argument of the program being traced and not a part of its code.
+
+    JAX's compilation cache then serves the same model on other data.
+    """
+    trace = _trace.get()
+    if trace is None or isinstance(value, jax.Array) or len(trace.numbers) + np.size(value) > _MOST_NUMBERS:
+        return value
+    places = [trace.numbers.setdefault(number, len(trace.numbers)) for number in np.ravel(value).astype(float).tolist()]
+    return trace.argument[np.reshape(places, np.shape(value)) if np.ndim(value) else places[0]]
 
 
 @functools.cache

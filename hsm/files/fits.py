@@ -26,6 +26,7 @@ from hsm.files.atomic import replacing
 from hsm.inference.posterior import Posterior
 
 FORMAT = 1
+_DATES, _NUMBERS = "origin_in_microseconds_since_1970", "origin"
 _SLASH = "%2F"  # netCDF names cannot hold the slash that NumPyro's scopes put in a site's name
 _NOT_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 
@@ -58,7 +59,7 @@ def write_fit(path: str | Path, saved: Saved) -> None:
     content = io.BytesIO()  # HDF5 crashes the process if the disk fills under it
     tree.to_netcdf(content, engine="h5netcdf")
     with replacing(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+        temporary.write_bytes(content.getvalue())
 
 
 def read_fit(path: str | Path) -> Saved:
@@ -111,6 +112,9 @@ def groups_of(fleet: Fleet, posterior: Posterior) -> dict[str, xr.Dataset]:
         "failed": ("unit", fleet.failed),
     }
     arrays |= {f"input_{index}": ("fleet_row", values) for index, values in enumerate(fleet.inputs.values())}
+    if fleet.origins is not None:  # dates as plain numbers, which no version of xarray decodes in its own way
+        is_dated = fleet.origins.dtype.kind == "M"
+        arrays[_DATES if is_dated else _NUMBERS] = ("unit", fleet.origins.astype(np.int64 if is_dated else float))
     return {**posterior.groups, "constant_data": xr.Dataset(arrays, {"unit": np.array(fleet.units)})}
 
 
@@ -124,7 +128,14 @@ def _fleet(data: xr.Dataset, account: Mapping[str, Any]) -> Fleet:
         inputs={name: data[f"input_{index}"].to_numpy() for index, name in enumerate(account["inputs"])},
         failed=data["failed"].to_numpy().astype(bool),
         read_options=account["read_options"],
+        origins=_origins(data),
     )
+
+
+def _origins(data: xr.Dataset) -> np.ndarray | None:
+    if _DATES in data:
+        return data[_DATES].to_numpy().astype("datetime64[us]")
+    return data[_NUMBERS].to_numpy() if _NUMBERS in data else None
 
 
 def _renamed(group: xr.Dataset, old: str, new: str, known: Mapping[str, str] = {}) -> xr.Dataset:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +22,7 @@ from hsm.maintenance.risks import inspect
 from hsm.maintenance.simulation import BATCH, simulated_lives
 from hsm.models.built_in import row_by_row
 from hsm.prognosis.beliefs import conformed
-from hsm.prognosis.empirical import EmpiricalFit
+from hsm.prognosis.empirical import with_belief
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.progress import progress_bar
 from hsm.prognosis.thresholds import declared_level
@@ -138,22 +136,11 @@ def until_now(fit: Fit, fleet: Fleet, cadence: Cadence, seed: int, whole: bool =
 
 
 def checked_fit(fit: object) -> Fit:
-    if not isinstance(fit, Fit):
-        raise DataError(f"expected a Fit, from hsm.fit or hsm.load, not {type(fit).__name__}")
-    if isinstance(fit, EmpiricalFit):
-        raise ModelError(f"policies work from a state-space model's belief, and {fit.model_name} has none; fit another")
-    if not fit.can_fail:
-        raise ModelError("the model has no failure rule, so there is nothing to decide. Give a threshold (--threshold)")
-    return fit
+    return with_belief(fit, "policies work")
 
 
 def origin_of(fit: Fit, cadence: Cadence) -> Origin:
-    """Saved policies hold the fit's fingerprint, so that must not change from release to release."""
-    saved = checked_fit(fit)._saved
-    digest = hashlib.sha256(json.dumps([saved.model, saved.threshold], sort_keys=True).encode())
-    for name in saved.model["parameters"]:
-        digest.update(saved.posterior.groups["posterior"][name].to_numpy().astype("<f8").tobytes())
-    return Origin(digest.hexdigest(), fit.model_name, cadence)
+    return Origin(checked_fit(fit)._fingerprint, fit.model_name, cadence)
 
 
 def _follower(fit: Fit, seed: int) -> Follower:

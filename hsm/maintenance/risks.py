@@ -10,15 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from hsm.core.chunks import part
 from hsm.core.errors import ModelError
 from hsm.core.failure import State
 from hsm.core.fleet import Fleet
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold
 from hsm.core.runtime import compiled, in_parallel, take
-from hsm.core.steps import Rows, Step, lay_out, padded
+from hsm.core.steps import Rows, Step, lay_out, of_one_unit
 from hsm.inference.filters.base import Unit
-from hsm.inference.lanes import Follower, Lanes
+from hsm.inference.lanes import Follower, Lanes, spread
 from hsm.maintenance.inspections import Cadence, Inspections
 from hsm.prognosis.bridges import first_reached
 from hsm.prognosis.schedule import Pace
@@ -54,15 +55,13 @@ def inspect(
 ) -> Inspections:
     """At the `wanted` rows of a fleet that is as the model reads it. `tell` is called after each unit."""
     program, ahead = follower.program, _Ahead.of(follower.program, cadence)
-    rows, column = lay_out(fleet, program.outline.max_step)
-    is_wanted, is_row = np.zeros((2, *rows.live.shape), bool)
-    is_wanted[fleet.unit[wanted], column[wanted]], is_row[fleet.unit, column] = True, True
-    rows = _blind(rows, is_row)
-    room = 4 ** int(np.ceil(np.log2(max(rows.live.shape[1], 256)) / 2))  # few lengths, so few programs to compile
+    spans = fleet.rows
 
     def of_unit(unit: int) -> tuple[np.ndarray, ...]:
-        own, places = take(padded(take(rows, np.s_[unit : unit + 1]), room), 0), np.flatnonzero(is_wanted[unit])
-        found = _followed(follower, ahead, own, np.resize(places, room), len(places))
+        rows, column = lay_out(part(fleet, [unit]), program.outline.max_step)
+        own, places = of_one_unit(rows), column[wanted[spans[unit]]]
+        own = _blind(own, np.isin(np.arange(len(own.time)), column))
+        found = _followed(follower, ahead, own, np.resize(places, len(own.time)), len(places))
         risk, past, states = take(found, slice(len(places)))
         if (broken := np.isnan(risk).any(axis=1)).any():
             raise ModelError(
@@ -105,7 +104,7 @@ def _outlook(follower: Follower, ahead: _Ahead, lanes: Lanes, row: Rows) -> tupl
 
     def batch(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         keys = fold(fold(fold(fold(follower.key, 1 << 30), lanes.row), carry[0]), jnp.arange(3 + len(ahead.times)))
-        chosen = _spread(roots, _PATHS, keys[0])
+        chosen = spread(roots, _PATHS, keys[0])
 
         def of_path(lane: jax.Array, index: jax.Array, key: Key) -> tuple[jax.Array, jax.Array]:
             unit, state = follower.draw(lanes, lane, key)
@@ -117,7 +116,7 @@ def _outlook(follower: Follower, ahead: _Ahead, lanes: Lanes, row: Rows) -> tupl
             carry[0] + 1,
             carry[1] + weights.sum(),
             carry[2] + weights @ failing,
-            states[_spread(weights, _DRAWS, keys[2])],
+            states[spread(weights, _DRAWS, keys[2])],
         )
 
     def risk(total: Any, failed: jax.Array) -> jax.Array:
@@ -151,13 +150,6 @@ def _failing(unit: Unit, state: State, row: Rows, times: jax.Array, keys: Key, p
 
     now = jnp.where((failure.margins(state, row.time) <= 0).any(), -jnp.inf, jnp.zeros(()))
     return -jnp.expm1(jnp.append(now, lax.scan(advance, (state, now), (times, jnp.diff(times, prepend=0), keys))[1]))
-
-
-def _spread(weights: jax.Array, count: int, key: Key) -> jax.Array:
-    """Systematic draws of an index."""
-    totals = jnp.cumsum(weights)
-    points = (jnp.arange(count) + Stream(key).uniform()) / count * totals[-1]
-    return jnp.minimum(jnp.searchsorted(totals, points), len(weights) - 1)
 
 
 def _numbers(state: State) -> jax.Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ def _by_threshold(fleet: Fleet, threshold: float, check: Check, settings: Settin
     def score(job: tuple[BuiltIn, np.random.Generator]) -> HeldOut:
         program = bind(job[0], readings)
         filter = choose_filter(program, job[0].inference and job[0].inference[1])
-        return held_out(program, filter, Settings(job[1], settings.progress, guess=first_guess(job[0])))
+        return held_out(program, filter, replace(settings, rng=job[1], guess=first_guess(job[0])))
 
     by_curved, by_straight = in_parallel(score, zip((curved, straight), settings.rng.spawn(2), strict=True))
     gains = by_curved.by_unit - by_straight.by_unit

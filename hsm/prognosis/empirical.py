@@ -147,6 +147,17 @@ class EmpiricalFit(Fit):
         return _forecaster(self._built_in)
 
 
+def with_belief(fit: object, who_works: str) -> Fit:
+    """A fit that has a belief about each unit's state, and a failure rule."""
+    if not isinstance(fit, Fit):
+        raise DataError(f"expected a Fit, from hsm.fit or hsm.load, not {type(fit).__name__}")
+    if isinstance(fit, EmpiricalFit):
+        raise ModelError(f"{who_works} from a state-space model's belief, and {fit.model_name} has none; fit another")
+    if not fit.can_fail:
+        raise ModelError(f"the model has no failure rule, and {who_works} from one. Give a threshold (--threshold)")
+    return fit
+
+
 def _forecaster(model: BuiltIn) -> Forecaster:
     assert model.forecaster is not None
     return model.forecaster(model.options, model.scales or {})

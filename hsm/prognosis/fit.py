@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hsm.core.arviz_versions import container, mixing
+from hsm.core.display import as_html, printable
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.program import Model, Program, bind
@@ -56,7 +57,11 @@ class Fit:
 
     def __repr__(self) -> str:
         title = f"<Fit of {self.model_name} to {len(self.fleet)} units, by {self._means}>"
-        return "\n".join([title, str(self.summary()), *(f"warning: {warning}" for warning in self.warnings)])
+        return printable("\n".join([title, str(self.summary()), *(f"warning: {one}" for one in self.warnings)]), "\n")
+
+    def _repr_html_(self) -> str:
+        title = f"Fit of {self.model_name} to {len(self.fleet)} units, by {self._means}"
+        return as_html(title, self.summary(), notes=self.approximations, warnings=self.warnings)
 
     @property
     def _means(self) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +16,10 @@ from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet, checked_fleet
 from hsm.core.program import Model, Program, bind, forget_bindings, position_of
 from hsm.core.runtime import take
+from hsm.core.version import __version__
+from hsm.core.workers import Scheduler, workers_of
+from hsm.files.checkpoints import checkpoint_at
+from hsm.files.database import packed
 from hsm.files.fits import Saved
 from hsm.inference.choice import Choice, choose, choose_filter
 from hsm.inference.filters.base import Filter
@@ -49,6 +55,9 @@ def fit(
     init: Mapping[str, Any] | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    scheduler: Scheduler = None,
 ) -> Fit:
     """Fit a model to a fleet. A fit that should not be trusted warns, and keeps the warning.
 
@@ -64,6 +73,9 @@ def fit(
         init: Values of all the parameters, from which to look for the posterior.
         seed: The same seed gives the same fit.
         progress: Whether to show progress on standard error. By default, only on a terminal.
+        checkpoint: A file in which to keep the work as it is done. Delete it once the fit is saved.
+        resume: Whether to go on from that file, if there is one. The draws are those of an unbroken run.
+        scheduler: A Dask scheduler's address, a Dask `Client`, or "local", among whose workers to share the chains.
     """
     for name, count in (("chains", chains), ("draws", draws), ("warmup", warmup)):
         if count is not None and count < 1:
@@ -73,8 +85,14 @@ def fit(
         if method or filter or init:
             raise ModelError(f"{model.name} is no state-space model, so it takes no method, filter or init")
         return fit_empirical(model, checked_fleet(fleet), threshold)
-    with progress_bar(progress) as report:
-        settings, reasons = Settings(np.random.default_rng(seed), report, chains, draws, warmup), []
+    identity = partial(_identity, model, fleet, threshold, [method, filter, chains, draws, warmup, seed], init)
+    with (
+        checkpoint_at(checkpoint, resume, identity) as recall,
+        workers_of(scheduler) as workers,
+        progress_bar(progress) as report,
+    ):
+        settings = Settings(np.random.default_rng(seed), report, chains, draws, warmup, workers=workers, recall=recall)
+        reasons = []
         if model == AUTO:
             model, reason, start = select(
                 checked_fleet(fleet), threshold, partial(_choice, method=method, filter=filter), settings
@@ -121,6 +139,20 @@ def prepared(model: Model | str, fleet: Fleet, threshold: float | None) -> tuple
     if taken := [name for name in _RESERVED_NAMES if name in program.outline.shapes | program.outline.traits]:
         raise ModelError(f"the site name {taken[0]!r} is that of an axis of the draws; rename the site")
     return model, program
+
+
+def _identity(
+    model: Model | str, fleet: Fleet, threshold: float | None, settings: list[Any], init: Mapping[str, Any] | None
+) -> str:
+    """A digest of all that decides a fit's draws."""
+    fleet = checked_fleet(fleet)
+    if isinstance(model, BuiltIn) and "options" in describe(model):
+        declared: Any = describe(model)
+    else:
+        declared = model if model == AUTO else prepared(model, fleet, threshold)[1].identity
+    start = {name: np.asarray(value, float) for name, value in (init or {}).items()}
+    arrays = packed([fleet.unit, fleet.time, fleet.values, dict(fleet.inputs), fleet.failed, start])
+    return hashlib.sha256(repr([__version__, declared, threshold, settings]).encode() + arrays).hexdigest()
 
 
 def _choice(model: Model, program: Program, method: str | None, filter: Filter | str | None) -> Choice:

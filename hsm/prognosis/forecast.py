@@ -5,11 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from hsm.core.display import as_html, printable
 from hsm.core.errors import DataError
 from hsm.core.runtime import in_parallel, on_threads
 from hsm.prognosis.calendar import date_columns
@@ -40,7 +42,11 @@ class Forecast:
     _origins: np.ndarray | None
 
     def __repr__(self) -> str:
-        return f"<Forecast of {len(self.units)} units, horizon {self.horizon:g}>\n{self.summary()}"
+        return printable(f"<Forecast of {len(self.units)} units, horizon {self.horizon:g}>\n{self.summary()}", "\n")
+
+    def _repr_html_(self) -> str:
+        title = f"Forecast of {len(self.units)} units, to the horizon {self.horizon:g}"
+        return as_html(title, self.summary(), index=False)
 
     @functools.cached_property
     def remaining_life(self) -> np.ndarray:
@@ -58,7 +64,7 @@ class Forecast:
         Dated readings add `date`, that of the last reading, and the dates of failure `date_q05`, `date_q50` and
         `date_q95`. If any unit has a note, there is a last column `note`.
         """
-        columns = {"unit": self.units, "time": self.time} | self._tally.columns
+        columns: dict[str, Any] = {"unit": self.units, "time": self.time} | self._tally.columns
         columns |= date_columns(self._origins, columns)
         return pd.DataFrame(columns | ({"note": [self.notes.get(u, "") for u in self.units]} if self.notes else {}))
 

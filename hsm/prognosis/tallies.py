@@ -28,12 +28,8 @@ class Tally(NamedTuple):
     def of(cls, lives: np.ndarray, horizons: list[float]) -> Tally:
         ends, quantiles = np.array(horizons)[:, None], np.quantile(lives, [0.05, 0.5, 0.95], method="inverted_cdf")
         beyond = (lives > ends).mean(axis=1)
-        return cls(
-            np.minimum(lives, ends).mean(axis=1),
-            *np.where(quantiles > ends, np.inf, quantiles).T,
-            beyond,
-            beyond - beyond[-1],
-        )
+        low, median, high = np.where(quantiles > ends, np.inf, quantiles).T
+        return cls(np.minimum(lives, ends).mean(axis=1), low, median, high, beyond, beyond - beyond[-1])
 
     @property
     def first_adequate(self) -> int:

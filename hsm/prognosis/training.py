@@ -59,7 +59,6 @@ def _train(model: BuiltIn, fleet: Fleet, settings: Settings, init: Mapping[str, 
 
     The model's guess at the former leaves the readings no say, so the first paths follow from the failures alone.
     """
-    assert model.solve is not None
     settings.progress("compiling", 0, None)
     solved, rng = first_guess(model), settings.rng
     whole, deaf = bind(model, fleet), bind(revised(model.holding(solved), _deafened), fleet)
@@ -69,15 +68,16 @@ def _train(model: BuiltIn, fleet: Fleet, settings: Settings, init: Mapping[str, 
     read = ~np.isnan(target.rows.reading).any(axis=-1)
     rows = jax.tree.map(lambda leaf: np.repeat(leaf[read], _PATHS, axis=0), target.rows)
 
+    def iterate(positions: tuple[np.ndarray, np.ndarray], rng: np.random.Generator) -> tuple[Any, np.ndarray]:
+        assert model.solve is not None
+        drawn = em.expect(target, positions[0], rng, _PATHS)
+        states = {name: np.moveaxis(paths, 1, 2)[read].ravel() for name, paths in drawn[1].items()}
+        return model.solve(model.scales or {}, rows, states), em.improved(deaf, target.rows, drawn, positions[1])
+
     best = -np.inf
     for iteration in range(1, _MOST_ITERATIONS + 1):
         settings.progress("expectation-maximisation", iteration, None)
-        drawn = em.expect(target, joint, rng, _PATHS)
-        states = {name: np.moveaxis(paths, 1, 2)[read].ravel() for name, paths in drawn[1].items()}
-        solved, position = (
-            model.solve(model.scales or {}, rows, states),
-            em.improved(deaf, target.rows, drawn, position),
-        )
+        solved, position = settings.once(iterate, (joint, position))
         joint = position_of(whole, {**solved, **values_at(deaf, position)})
         if iteration % _WINDOW == 0:
             reached = target.at(joint, rng).log_likelihood / read.sum()

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from hsm.core.declaration import Declaration
 from hsm.core.failure import State
@@ -99,9 +100,12 @@ class Filter(ABC):
 
     def map(self, function: Callable[[Any], Any], items: Any) -> Any:
         """Map a function that runs this filter over a leading axis, in the way that suits the filter."""
-        if len(jax.tree.leaves(items)[0]) <= 4 * _BATCH:
+        if (count := len(jax.tree.leaves(items)[0])) <= 4 * _BATCH:
             return jax.vmap(function)(items)
-        return jax.lax.map(jax.checkpoint(function), items, batch_size=_BATCH)  # so that a gradient's memory is bounded
+        # A batch at a time, so that the memory of a gradient is bounded.
+        batches = np.resize(np.arange(count), (-(-count // _BATCH), _BATCH))
+        results = jax.lax.map(jax.checkpoint(jax.vmap(function)), take(items, batches))
+        return jax.tree.map(lambda leaf: leaf.reshape(batches.size, *leaf.shape[2:])[:count], results)
 
 
 class Filtered(NamedTuple):

@@ -51,7 +51,7 @@ def em(program: Program, filter: Filter, settings: Settings) -> Outcome:
     while not converged and len(iterates) <= _MOST_ITERATIONS:
         for _ in range(_WINDOW):
             settings.progress("expectation-maximisation", len(iterates), None)
-            iterates.append(improved(program, target.rows, expect(target, iterates[-1], rng, _PATHS), iterates[-1]))
+            iterates.append(settings.once(functools.partial(_iterate, target), iterates[-1]))
         target = target.anchored(iterates[-1], rng)
         earlier, later = np.array(iterates[-2 * _WINDOW : -_WINDOW]), np.array(iterates[-_WINDOW:])
         # A slow climb looks still from one iterate to the next, so whole windows are compared, against their jitter.
@@ -65,6 +65,10 @@ def em(program: Program, filter: Filter, settings: Settings) -> Outcome:
     return Outcome(
         points, target.filter, {"lp": points.log_posterior}, facts | {"iterations": len(iterates) - 1}, warnings
     )
+
+
+def _iterate(target: Target, position: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return improved(target.program, target.rows, expect(target, position, rng, _PATHS), position)
 
 
 def expect(target: Target, position: np.ndarray, rng: np.random.Generator, count: int) -> tuple[Values, State]:

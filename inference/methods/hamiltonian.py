@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import blackjax
@@ -60,7 +61,6 @@ class Chains:
     def __init__(self, density: Any, scaling: Scaling, starts: np.ndarray, settings: Settings) -> None:
         self.density, self.scaling, self.settings = density, scaling, settings
         self.vectors, self.step_size = starts, 0.5 / starts.shape[1] ** 0.25
-        self.rngs = settings.rng.spawn(len(starts))
 
     def sample(self, program: Program, warmup: int) -> dict[str, np.ndarray]:
         """Warm up and draw. Gives the sampler's statistics, and the `position`, along the axes (chain, draw).
@@ -99,18 +99,17 @@ class Chains:
         """Advance every chain, adapting the step size if an `acceptance` rate is aimed at."""
         tuner = _first_tuner(self.step_size)
         carries = [(self.scaling.state(vector, *gradient(self.density, vector)), tuner) for vector in self.vectors]
-
-        def advance(chain: int) -> dict[str, np.ndarray]:
-            key = new_keys(self.rngs[chain])
-            carries[chain], record = _transition(self.density, self.scaling, carries[chain], acceptance or 0.0, key)
-            return record
-
-        draws = run_chains(advance, length, stage, self.settings)
+        advance = partial(_advance, self.density, self.scaling, acceptance or 0.0)
+        carries, draws = run_chains(advance, carries, length, stage, self.settings)
         self.vectors = draws["vector"][:, -1]
         if acceptance:
             log_sizes = [min(tuner.log_step_size_avg, np.log(LONGEST_STEP)) for _, tuner in carries]
             self.step_size = float(np.exp(np.mean(log_sizes)))
         return draws
+
+
+def _advance(density: Any, scaling: Scaling, acceptance: float, carry: Any, rng: np.random.Generator) -> Any:
+    return _transition(density, scaling, carry, acceptance, new_keys(rng))
 
 
 @compiled

@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from hsm.core.errors import ModelError
 from hsm.core.program import Program, position_of, prior_positions, values_at
-from hsm.core.runtime import compiled, in_parallel
+from hsm.core.runtime import compiled, in_parallel, on_threads
 from hsm.inference.faults import not_finite
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
@@ -46,7 +46,7 @@ def from_prior(program: Program, filter: Filter, settings: Settings) -> Pilot:
     if settings.init is None and settings.guess:
         starts = [position_of(program, values_at(program, median) | dict(settings.guess))]
     target = Target.of(program, first_try(program, filter), program.fleet, starts[0])
-    points = _evaluated(target, starts, settings.rng)
+    points = _evaluated(target, starts, settings)
     best = max(points, key=lambda point: point.log_posterior)
     if not np.isfinite(best.log_posterior):
         unit = int(np.argmin(np.isfinite(points[0].by_unit)))
@@ -67,13 +67,17 @@ def by_gradient(program: Program, filter: Filter, settings: Settings) -> tuple[P
                 "log of 0 in the model, or use method='pmmh', which needs no gradient"
             )
         settings.progress("finding the mode", 0, None)
-        summit = maximise(partial(gradient, target), vector, np.append(spread, traits + 1), steps=_STEPS)
+        summit = settings.once(partial(_summit, target, np.append(spread, traits + 1)), vector)
         position = summit.position[:size]
         target = target.anchored(position, settings.rng)
         if summit.reached and (np.abs(position - vector[:size]) < 0.05 * spread).all():
             break
     pilot, slope = at_peak(target, position, spread)
     return retuned(pilot, filter, settings), slope
+
+
+def _summit(target: Target, scale: np.ndarray, vector: np.ndarray, _: np.random.Generator) -> Summit:
+    return maximise(partial(gradient, target), vector, scale, steps=_STEPS)
 
 
 def at_peak(target: Target, position: np.ndarray, prior_spread: np.ndarray) -> tuple[Pilot, np.ndarray]:
@@ -114,7 +118,7 @@ def by_population(program: Program, filter: Filter, settings: Settings) -> Pilot
     for generation in range(_GENERATIONS):
         settings.progress("finding the posterior", generation, None)
         noise = settings.rng.standard_normal((count, size))
-        points = _evaluated(replace(pilot.target, rounds=2), pilot.mean + noise @ pilot.factor.T, settings.rng)
+        points = _evaluated(replace(pilot.target, rounds=2), pilot.mean + noise @ pilot.factor.T, settings)
         log_weights = np.array([point.log_posterior for point in points]) + (noise**2).sum(axis=1) / 2
         if np.isfinite(log_weights).sum() <= size + 1:
             pilot = pilot._replace(factor=pilot.factor / 2)
@@ -142,8 +146,9 @@ def gradient(target: Any, vector: jax.Array) -> tuple[jax.Array, jax.Array]:
     return jax.value_and_grad(target.log_density)(vector)
 
 
-def _evaluated(target: Target, positions: Any, rng: np.random.Generator) -> list[Any]:
-    return in_parallel(lambda job: target.at(*job), zip(positions, rng.spawn(len(positions)), strict=True))
+def _evaluated(target: Target, positions: Any, settings: Settings) -> list[Any]:
+    """On this machine, since each evaluation is too short to repay sending it away."""
+    return replace(settings, workers=on_threads).each(target.at, [*positions])
 
 
 def _factor(precision: np.ndarray, spread: np.ndarray) -> np.ndarray:

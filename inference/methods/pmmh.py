@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from hsm.core.program import Program, values_at
@@ -10,6 +12,7 @@ from hsm.inference.methods.base import Outcome, Settings, run_chains
 from hsm.inference.methods.convergence import Mixing, until_converged
 from hsm.inference.methods.metropolis import Moved, Proposal, adapted, move
 from hsm.inference.methods.pilot import by_population
+from hsm.inference.target import Point, Target
 from hsm.inference.tuning import audit, tuned
 
 _WARMUP, _WINDOWS = 600, 3
@@ -20,16 +23,11 @@ def pmmh(program: Program, filter: Filter, settings: Settings) -> Outcome:
     """The proposal and the number of particles adapt during warm-up only, so the chains that are kept are exact."""
     pilot = by_population(program, filter, settings)
     target, proposal, rng = pilot.target, Proposal(pilot.mean, pilot.factor), settings.rng
-    rngs = rng.spawn(settings.chains)
     points = [target.at(position, rng) for position in pilot.draws(settings.chains, rng)]
 
-    def advance(chain: int) -> Moved:
-        moved = move(target, points[chain], proposal, rngs[chain])
-        points[chain] = moved.point
-        return moved
-
     def run(length: int, stage: str = "sampling") -> Moved:
-        return run_chains(advance, length, stage, settings)
+        points[:], moves = run_chains(partial(_advance, target, proposal), points, length, stage, settings)
+        return moves
 
     for window in range(_WINDOWS):
         moves = run(max((settings.warmup or _WARMUP) // _WINDOWS, 1), f"warm-up {window + 1}/{_WINDOWS}")
@@ -46,3 +44,8 @@ def pmmh(program: Program, filter: Filter, settings: Settings) -> Outcome:
     facts, warnings = audit(target, moves.point.position, rng)
     stats = {"lp": moves.point.log_posterior, "accepted": moves.accepted}
     return Outcome(moves.point, target.filter, stats, facts | {"acceptance_rate": moves.accepted.mean()}, warnings)
+
+
+def _advance(target: Target, proposal: Proposal, point: Point, rng: np.random.Generator) -> tuple[Point, Moved]:
+    moved = move(target, point, proposal, rng)
+    return moved.point, moved

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +15,7 @@ from scipy.special import logsumexp
 from hsm.core.errors import ModelError
 from hsm.core.program import Program, prior_positions
 from hsm.core.random import Key, new_keys
-from hsm.core.runtime import compiled, in_parallel, stack
+from hsm.core.runtime import compiled, stack, take
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Outcome, Settings
 from hsm.inference.methods.metropolis import Proposal, adapted, move
@@ -28,33 +30,44 @@ _MOST_SWEEPS = 30
 _UNMOVED, _UNMOVED_AT_END = 0.25, 0.02
 
 
+class Population(NamedTuple):
+    points: Point
+    proposal: Proposal
+    power: Any
+    log_evidence: Any
+
+
 def smc(program: Program, filter: Filter, settings: Settings) -> Outcome:
     """Each chain is an independent population, so R-hat and the evidence's standard error come from their spread."""
     target = by_population(program, filter, settings).target
     target = replace(target, rounds=min(target.rounds, 2))
-    powers = np.zeros(settings.chains)
-
-    def population(job: tuple[int, np.random.Generator]) -> tuple[Point, float]:
-        chain, rng = job
-        positions = prior_positions(program, settings.draws or _PARTICLES, rng)
-        points, log_evidence = [target.at(position, rng) for position in positions], 0.0
-        proposal = Proposal(positions.mean(axis=0), np.diag(positions.std(axis=0)))
-        if not any(np.isfinite(point.log_posterior) for point in points):
-            raise ModelError("no draw from the prior has a finite likelihood; use tighter priors, or method 'pmmh'")
-        while powers[chain] < 1:
-            log_likelihoods = np.array([point.log_likelihood for point in points])
-            powers[chain], parents, log_mean = _temper(log_likelihoods, powers[chain], new_keys(rng))
-            points, proposal = _moved(target, [points[parent] for parent in parents], proposal, powers[chain], rng)
-            log_evidence += log_mean
-            settings.progress("tempering", int(100 * powers.mean()), 100)
-        return stack(points), log_evidence
-
-    points, estimates = stack(in_parallel(population, enumerate(settings.rng.spawn(settings.chains))))
+    populations = settings.each(partial(_from_prior, target), [settings.draws or _PARTICLES] * settings.chains)
+    while (power := np.mean([population.power for population in populations])) < 1:
+        settings.progress("tempering", int(100 * power), 100)
+        populations = settings.each(partial(_stage, target), populations)
+    points, _, _, estimates = stack(populations)
     facts, warnings = audit(target, points.position, settings.rng)
     facts["log_evidence"] = logsumexp(estimates) - np.log(settings.chains)
     if settings.chains > 1:
         facts["log_evidence_se"] = np.std(estimates, ddof=1) / np.sqrt(settings.chains)
     return Outcome(points, target.filter, {"lp": points.log_posterior}, facts, warnings)
+
+
+def _from_prior(target: Target, size: int, rng: np.random.Generator) -> Population:
+    positions = prior_positions(target.program, size, rng)
+    points = stack(target.at(position, rng) for position in positions)
+    if not np.isfinite(points.log_posterior).any():
+        raise ModelError("no draw from the prior has a finite likelihood; use tighter priors, or method 'pmmh'")
+    return Population(points, Proposal(positions.mean(axis=0), np.diag(positions.std(axis=0))), 0.0, 0.0)
+
+
+def _stage(target: Target, population: Population, rng: np.random.Generator) -> Population:
+    if population.power >= 1:
+        return population
+    power, parents, log_mean = _temper(population.points.log_likelihood, population.power, new_keys(rng))
+    points = [take(population.points, parent) for parent in parents]
+    points, proposal = _moved(target, points, population.proposal, float(power), rng)
+    return Population(stack(points), proposal, power, population.log_evidence + log_mean)
 
 
 @compiled

@@ -59,7 +59,9 @@ def adaptive_gamma(
     model = BuiltIn("adaptive-gamma", _measure_scales, _declare, options, priors, inference=("map", "extended"))
     if penalty is None:
         return model
-    return replace(model, inference=("map", "grid"), extract=_with_rates, approximation=_APPROXIMATION)
+    return replace(
+        model, inference=("map", "grid"), extract=_with_rates, extract_rows=_with_rates, approximation=_APPROXIMATION
+    )
 
 
 def _measure_scales(fleet: Fleet, options: Options) -> Scales:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-COMMANDS = ["demo", "inspect", "fit", "predict", "report", "backtest", "policy", "decide", "simulate"]
+COMMANDS = ["demo", "inspect", "fit", "predict", "report", "backtest", "policy", "decide", "monitor", "simulate"]
 MANUAL = Path(__file__).parents[2] / "docs" / "commands.md"
 
 

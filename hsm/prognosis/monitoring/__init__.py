@@ -1,0 +1,1 @@
+"""Keep each unit's belief up to date as readings arrive."""
