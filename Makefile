@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= $(VENV)-peers
 WORKERS ?= 2
-BENCHMARKS ?= particle_filter effective_draws demo_cost agents large_report
+BENCHMARKS ?= particle_filter floor pmmh_draws effective_draws kalman_gradient remaining_life demo_cost agents
+SCALE ?= large_fleets large_report long_record monitor_memory
 # The quick tests are those that lean most on the versions of JAX, BlackJAX and ArviZ.
 QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.py tests/report/test_plots.py
 
@@ -14,7 +15,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 # Without cached bytecode, every process spends seconds compiling JAX's and SciPy's source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-all quick lint bench accuracy calibrate
+.PHONY: install demo test test-all quick lint docs peers bench scale accuracy calibrate
 
 install: $(VENV)/.installed
 
@@ -36,15 +37,26 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual, in site/. A broken link or anchor fails the build.
+docs: install
+	$(BIN)/mkdocs build --strict
+
 # One missed target does not keep the other benchmarks from running.
-bench: install $(PEERS)/.installed
-	@status=0; for name in $(BENCHMARKS); do \
-		PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python tests/benchmarks/$$name.py || status=1; \
-	done; exit $$status
+measure = status=0; for name in $(1); do \
+	echo "== $$name"; PEERS=$(PEERS) $(BIN)/python tests/benchmarks/$$name.py || status=1; \
+done; exit $$status
+
+peers: $(patsubst tests/benchmarks/peers/%.txt,$(PEERS)/%/.installed,$(wildcard tests/benchmarks/peers/*.txt))
+
+bench: install peers
+	@$(call measure,$(BENCHMARKS))
+
+scale: install
+	@$(call measure,$(SCALE))
 
 # HSM_DATA names the folder of the public data.
 accuracy: install
-	@status=0; for name in fleets engines policies; do $(BIN)/python tests/benchmarks/$$name.py || status=1; done; exit $$status
+	@$(call measure,fleets engines policies)
 
 calibrate: install
 	$(BIN)/python tests/calibration/run.py
@@ -56,8 +68,17 @@ $(VENV)/.installed: pyproject.toml
 	$(INSTALL) --python $(BIN)/python --editable ".[dev]"
 	touch $@
 
-# `particles` needs NumPy 1 and hsm needs NumPy 2, so they cannot share an environment.
-$(PEERS)/.installed: tests/benchmarks/peers/requirements.txt | install
-	$(PYTHON) -m venv --without-pip $(PEERS)
-	$(INSTALL) --python $(PEERS)/bin/python --requirement $<
-	touch $@
+# Each peer has an environment of its own, as their needs conflict: `particles` needs NumPy 1, for one.
+install_peer = $(1) -m venv --clear --without-pip $(@D) && $(INSTALL) --python $(@D)/bin/python --requirement $< && touch $@
+
+$(PEERS)/%/.installed: tests/benchmarks/peers/%.txt | install
+	$(call install_peer,$(BIN)/python)
+
+# dynestyx needs Python 3.12 or later. Without one the other peers still run, and its target counts as missed.
+NEW_PYTHON ?= $(shell for python in $(BIN)/python python3.12 python3.13 python3.14 \
+	"$$(pyenv root 2>/dev/null)"/versions/3.*/bin/python "$$($(BIN)/python -m uv python find '>=3.12' 2>/dev/null)"; do \
+	"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo "$$python" && break; done)
+
+$(PEERS)/dynestyx/.installed: tests/benchmarks/peers/dynestyx.txt | install
+	$(if $(NEW_PYTHON),$(call install_peer,$(NEW_PYTHON)),@echo "dynestyx is left out: it needs Python 3.12 or later, \
+	and there is none on the PATH, in pyenv or in uv. Install one, or set NEW_PYTHON to its path" >&2)
