@@ -30,7 +30,7 @@ def about(path: Path) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"{path}: {error}") from error
+        raise DataError(f"{'standard input' if str(path) == '-' else path}: {error}") from error
 
 
 def tell_fit(fit: Fit) -> None:

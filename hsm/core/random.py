@@ -30,6 +30,7 @@ _BLOCKS = 5  # of four rounds
 _PARITY = 0x1BD11BDA
 _FOLD = 0xFFFFFFFF  # the counter that is kept for deriving keys
 _COUNTERS_A_DRAW = 1 << 12
+_CENTRE = 2 - 1 / 3  # what the gamma sampler's d adds to the concentration
 _SINE, _COSINE = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(7 - odd)] for odd in (1, 0))
 
 
@@ -118,25 +119,24 @@ class Stream:
         words = self._words(shape)
         concentration = jnp.asarray(concentration, float)
         valid = (concentration >= 0) & (concentration < jnp.inf)
-        centre = jnp.where(valid, concentration, 1) + 2 - 1 / 3
-        d = jnp.minimum(centre, 1e12).astype(jnp.float32)
-        c = lax.rsqrt(9 * jnp.minimum(centre, 1e36).astype(jnp.float32))
+        # The draw is found as the log of its ratio to `centre`, which single precision holds at any concentration.
+        single = jnp.clip(jnp.where(valid, concentration, 1), 1e-36, 1e36).astype(jnp.float32)
+        centre, d, c = concentration + _CENTRE, jnp.minimum(single + _CENTRE, 1e12), lax.rsqrt(9 * (single + _CENTRE))
 
         def attempt(round_: Any, found: jax.Array) -> jax.Array:
-            for normal, word in zip(_normals(*words(2 * round_)), words(2 * round_ + 1), strict=True):
-                w = c * normal
+            first, second = words(3 * round_)
+            # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
+            gap = jnp.minimum(_fine_uniform(first), 1 - 2**-24)
+            shrink = jnp.log1p(-gap) * (1 / single) + jnp.log(_uniform(second)) * (1 / (single + 1))
+            for normal, word in zip(_normals(*words(3 * round_ + 1)), words(3 * round_ + 2), strict=True):
+                w, growth = c * normal, jnp.log1p(c * normal)
                 # The usual test, x²/2 + d (1 - v + log v) with v = (1 + w)³, with its large terms cancelled by hand.
-                accept = jnp.log(_uniform(word)) < d * (3 * (jnp.log1p(w) - w) + w * w * (1.5 - w))
-                found = jnp.where((found <= -1) & accept, w, found)
+                accept = jnp.log(_uniform(word)) < d * (3 * (growth - w) + w * w * (1.5 - w))
+                found = jnp.where((found == jnp.inf) & accept, 3 * growth + shrink, found)
             return found
 
-        found = _until_found(attempt, attempt(1, jnp.full(shape, -1, jnp.float32)))
-        first, second = words(0)
-        # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
-        gap = jnp.minimum(_fine_uniform(first), 1 - 2**-24)
-        first, second = jnp.log1p(-gap), jnp.log(_uniform(second))
-        shrink = jnp.exp(first.astype(float) * (1 / concentration) + second.astype(float) * (1 / (concentration + 1)))
-        return jnp.where(valid, _positive(centre * (1 + found.astype(float)) ** 3 * shrink), jnp.nan)
+        found = _until_found(attempt, attempt(0, jnp.full(shape, jnp.inf, jnp.float32)))
+        return jnp.where(valid, _positive(centre * jnp.exp(found.astype(float))), jnp.nan)
 
     def _words(self, shape: tuple[int, ...]) -> Any:
         """Reserve counters for one draw, and return the function from a round's number to its words."""
@@ -148,9 +148,9 @@ class Stream:
 
 def _until_found(attempt: Any, found: jax.Array) -> jax.Array:
     return lax.while_loop(
-        lambda carry: anywhere((carry[1] <= -1).any()),
+        lambda carry: anywhere((carry[1] == jnp.inf).any()),
         lambda carry: (carry[0] + 1, attempt(*carry)),
-        (jnp.uint32(2), found),
+        (jnp.uint32(1), found),
     )[1]
 
 

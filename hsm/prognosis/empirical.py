@@ -14,8 +14,7 @@ import xarray as xr
 
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet, is_last
-from hsm.core.runtime import on_threads, stack
-from hsm.core.workers import Workers
+from hsm.core.runtime import stack
 from hsm.files.fits import Saved
 from hsm.inference.posterior import Posterior
 from hsm.models.built_in import BuiltIn
@@ -24,9 +23,8 @@ from hsm.models.empirical import Forecaster, Record
 from hsm.prognosis.beliefs import conformed
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.forecast import Forecast
-from hsm.prognosis.forecasting import FAN_PATHS, FAN_TIMES, batches, can_keep, gathered
+from hsm.prognosis.forecasting import FAN_PATHS, FAN_TIMES, Request, batches, can_keep, gathered
 from hsm.prognosis.quantities import table
-from hsm.prognosis.schedule import FutureInputs
 from hsm.prognosis.tallies import Tally, check_request, horizons_for
 from hsm.prognosis.thresholds import receding, with_threshold
 
@@ -84,16 +82,8 @@ class EmpiricalFit(Fit):
     def _units(self, fleet: Fleet | None) -> Fleet:
         return self.fleet if fleet is None else conformed(fleet, self.fleet)
 
-    def _forecast(
-        self,
-        fleet: Fleet | None,
-        horizon: float | None,
-        inputs: FutureInputs,
-        draws: int,
-        seed: int,
-        workers: Workers = on_threads,
-    ) -> Forecast:
-        units = self._units(fleet)
+    def _forecast(self, fleet: Fleet | None, request: Request) -> Forecast:
+        units, (horizon, inputs, draws, _, workers) = self._units(fleet), request
         check_request(horizon, draws, len(units))
         if inputs is not None and len(inputs):
             raise ModelError(f"{self.model_name} reads no inputs, so it takes no future ones")

@@ -18,14 +18,14 @@ from hsm.core.display import as_html, printable
 from hsm.core.errors import DataError, HsmWarning, ModelError
 from hsm.core.fleet import Fleet
 from hsm.core.program import Model, Program, bind
-from hsm.core.runtime import on_threads, take
+from hsm.core.runtime import take
 from hsm.core.simulation import blank_fleet, simulate_on
-from hsm.core.workers import Scheduler, Workers, workers_of
+from hsm.core.workers import Scheduler, workers_of
 from hsm.files.fits import Saved, groups_of, write_fit
 from hsm.models.built_in import as_modelled
 from hsm.prognosis.beliefs import Beliefs, conformed
 from hsm.prognosis.forecast import Forecast
-from hsm.prognosis.forecasting import forecast
+from hsm.prognosis.forecasting import Request, forecast
 from hsm.prognosis.novelty import novelty
 from hsm.prognosis.schedule import FutureInputs
 from hsm.prognosis.thresholds import receding, with_threshold
@@ -129,7 +129,7 @@ class Fit:
                 "`fit.with_threshold`), or declare `fails`"
             )
         with workers_of(scheduler) as workers:
-            found = self._forecast(fleet, horizon, inputs, draws, seed, workers)
+            found = self._forecast(fleet, Request(horizon, inputs, draws, seed, workers))
         notes = {**found.notes, **({} if fleet is None else novelty(conformed(fleet, self.fleet), self.fleet))}
         if notes:
             unit, note = next(iter(notes.items()))
@@ -177,16 +177,8 @@ class Fit:
         params = take(self._saved.posterior.draws(self._program, 1000), rng.integers(1000))
         return simulate_on(self._program, params, schedule, run_to_failure, rng)
 
-    def _forecast(
-        self,
-        fleet: Fleet | None,
-        horizon: float | None,
-        inputs: FutureInputs,
-        draws: int,
-        seed: int,
-        workers: Workers = on_threads,
-    ) -> Forecast:
-        return forecast(self._program, self._saved.posterior, self._units(fleet), horizon, inputs, draws, seed, workers)
+    def _forecast(self, fleet: Fleet | None, request: Request) -> Forecast:
+        return forecast(self._program, self._saved.posterior, self._units(fleet), request)
 
     @property
     def _fingerprint(self) -> str:

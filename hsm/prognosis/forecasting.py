@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,16 @@ _MOST_DRAWS_KEPT = 1 << 26  # half a gigabyte
 _FEWEST_JOBS, _MOST_UNITS_A_JOB = 64, 32
 
 Units = tuple[Fleet, list[Plan]]
+
+
+class Request(NamedTuple):
+    """The arguments of `Fit.predict`."""
+
+    horizon: float | None
+    inputs: FutureInputs
+    draws: int
+    seed: int
+    workers: Workers = on_threads
 
 
 @dataclass(frozen=True)
@@ -103,16 +114,8 @@ class _Job:
         return self.beliefs.present(unit, -(-self.draws // len(self.beliefs.positions)))
 
 
-def forecast(
-    program: Program,
-    posterior: Posterior,
-    fleet: Fleet,
-    horizon: float | None,
-    inputs: FutureInputs,
-    draws: int,
-    seed: int,
-    workers: Workers = on_threads,
-) -> Forecast:
+def forecast(program: Program, posterior: Posterior, fleet: Fleet, request: Request) -> Forecast:
+    horizon, inputs, draws, seed, workers = request
     check_request(horizon, draws, len(fleet))
     prospect, plan = Prospect.of(program, horizon), schedule.plans(fleet, inputs)
     fleet = fleet if program.outline.has_hazard else _to_last_reading(fleet)

@@ -29,7 +29,7 @@ from hsm.inference.posterior import Posterior
 from hsm.prognosis.bank import Bank
 from hsm.prognosis.fitting import prepared
 from hsm.prognosis.forecast import Forecast
-from hsm.prognosis.forecasting import forecast
+from hsm.prognosis.forecasting import Request, forecast
 from hsm.prognosis.quantities import QUANTILES
 
 _PARTICLES = 128
@@ -84,7 +84,7 @@ class Tracking:
         posterior = Posterior(groups, "bank", self._filter.name, asdict(self._filter), "", {}, (), ())  # type: ignore[call-overload]
         rows = np.arange(len(self.fleet.time))
         seen = self.fleet.where((self.fleet.unit == self.fleet.unit[row]) & (rows <= row))
-        return forecast(self._program, posterior, seen, horizon, None, draws, seed)
+        return forecast(self._program, posterior, seen, Request(horizon, None, draws, seed))
 
     def burndown(
         self, unit: str, times: ArrayLike | None = None, *, horizon: float | None = None, seed: int = 0

@@ -10,6 +10,7 @@ import pandas as pd
 from hsm.core.fleet import Fleet
 from hsm.prognosis.fit import Fit
 from hsm.prognosis.forecast import Forecast
+from hsm.prognosis.forecasting import Request
 from hsm.report.urgency import Standing, by_urgency
 
 _DRAWS_FOR_FANS = 1024
@@ -43,7 +44,7 @@ class Outlook:
         if can_fail:
             predicted = fit.predict(fleet, horizon=horizon, seed=seed)
         else:
-            predicted = fit._forecast(fleet, horizon, None, _DRAWS_FOR_FANS, seed)
+            predicted = fit._forecast(fleet, Request(horizon, None, _DRAWS_FOR_FANS, seed))
         standings = by_urgency(predicted, modelled.failed)
         history = fit.states(selected(fit, fleet, [standing.unit for standing in standings[:most]]), seed=seed)
 

@@ -48,8 +48,8 @@ def maximise(objective: Objective, position: np.ndarray, scale: Any = 1.0, steps
     return Summit(position, False)
 
 
-def curvature(objective: Objective, position: np.ndarray, size: int) -> np.ndarray:
-    """The first `size` columns of minus the Hessian, from gradients half a standard deviation apart.
+def curvature(objective: Objective, position: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """For each `scale`, a column of minus the Hessian, from gradients half a standard deviation apart.
 
     Differences on that scale see through a grid filter's ripples, and describe the bulk rather than the very top.
     """
@@ -59,11 +59,11 @@ def curvature(objective: Objective, position: np.ndarray, size: int) -> np.ndarr
         return (objective(position - nudge)[1] - objective(position + nudge)[1]) / (2 * step)
 
     def adapted(index: int) -> np.ndarray:
-        rough = column(index, 1e-3)
-        fine = column(index, 0.25 / np.sqrt(np.fmax(rough[index], 1)))
+        rough = column(index, 1e-3 * min(scale[index], 1))
+        fine = column(index, 0.25 / np.sqrt(np.fmax(rough[index], scale[index] ** -2)))
         return np.nan_to_num(fine if np.isfinite(fine).all() else rough, posinf=0, neginf=0)
 
-    return np.stack([adapted(index) for index in range(size)], axis=1)
+    return np.stack([adapted(index) for index in range(len(scale))], axis=1)
 
 
 @compiled

@@ -83,7 +83,7 @@ def _summit(target: Target, scale: np.ndarray, vector: np.ndarray, _: np.random.
 def at_peak(target: Target, position: np.ndarray, prior_spread: np.ndarray) -> tuple[Pilot, np.ndarray]:
     """The Gaussian with the curvature where the target is anchored, and the traits' slope in the position there."""
     size, traits = len(position), np.zeros(target.units * target.trait_size)
-    columns = curvature(partial(gradient, target), np.append(position, traits), size)
+    columns = curvature(partial(gradient, target), np.append(position, traits), prior_spread)
     precision = columns[:size] - columns[size:].T @ columns[size:]
     return Pilot(target, position, _factor(precision, prior_spread), prior_spread), -columns[size:]
 

@@ -86,6 +86,7 @@ def test_a_forecast_is_the_same_however_it_is_split_and_though_a_worker_is_lost(
     pd.testing.assert_frame_equal(found.summary(), expected.summary(), check_exact=True)
 
 
+@pytest.mark.long
 def test_a_scheduler_that_is_not_there_is_named(fit, monkeypatch):
     monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
     with cluster.distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as gone:

@@ -9,6 +9,7 @@ import hsm
 pytestmark = pytest.mark.filterwarnings("ignore::hsm.HsmWarning")
 
 
+@pytest.mark.long
 def test_susto(script):
     table = script("susto_2018")["main"](series=8, every=10, kinds=["sigmoid"], variants=False)["sigmoid"]
     assert (table < 0.784).all()  # from a tenth of the paper's readings
@@ -28,6 +29,7 @@ def test_baraldi(script):
     assert_within_errors(rmse["kalman"], 6.84, 0.1 * np.sqrt(500 / 40))
 
 
+@pytest.mark.long
 def test_echauz(script):
     pendulum, breakdown, ramp, oil = script("echauz_2017")["main"](size=100, runs=1000, trucks=1)
     assert_within_errors(pendulum["mean"], pendulum["true"], np.hypot(pendulum["sd"], [0.1 / 2, 1.4 / 2]))  # and a cell
@@ -38,6 +40,7 @@ def test_echauz(script):
     assert 0 < oil["dynamic"].item() < 1000
 
 
+@pytest.mark.long
 def test_skordilis_chapter_4(script):
     estimates, lives = script("skordilis_2019_chapter_4")["main"](units=20, tests=30)
     for name in ("exact", "closed form"):
@@ -47,6 +50,7 @@ def test_skordilis_chapter_4(script):
     assert_within_errors(early["exact"], lives.loc[(0.6, "exact"), "true life left"], 2.0 / np.sqrt(30))
 
 
+@pytest.mark.long
 def test_skordilis_chapter_5(script):
     estimates, lives = script("skordilis_2019_chapter_5")["simulation"](units=20, tests=10)
     assert estimates["ours"]["b1"] == pytest.approx(0.9, abs=0.03)
@@ -63,6 +67,7 @@ def test_skordilis_table_4(script):
     assert (rates["optimal-stopping"] <= found["cost_rate_high"].unstack()["cost-rate"]).all()
 
 
+@pytest.mark.long
 def test_skordilis_chapter_6(script):
     """On the fleet of chapter 4, whose parameters need no fitting."""
     fourth, sixth = script("skordilis_2019_chapter_4"), script("skordilis_2019_chapter_6")

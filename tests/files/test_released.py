@@ -4,6 +4,7 @@ The fleets are simulated, and the prior and predictive groups are cut to four dr
 the `wiener` fit, whose units wear by about 1 a step and fail at 12.
 """
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from hsm.maintenance import decide, load_policy, load_warnings
 
 FILES = sorted((Path(__file__).parent / "released").glob("*/*.nc"))
 POLICIES = sorted((Path(__file__).parent / "released").glob("*/policies"))
+STATES = sorted((Path(__file__).parent / "released").glob("*/monitor.db"))
 QUANTILES = {"rul_q05": 0.05, "rul_q50": 0.5, "rul_q95": 0.95}
 PARAMETER_DRAWS = 128
 
@@ -35,6 +37,18 @@ def test_a_released_fit_forecasts_as_it_did(path):
     lives = fit.predict(fit.fleet.select(then["unit"])).remaining_life
     shorter = lives.T[..., None] < then[[*QUANTILES]].to_numpy()
     assert_share(shorter, np.array([*QUANTILES.values()]), count=PARAMETER_DRAWS)
+
+
+@pytest.mark.parametrize("path", STATES, ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("seed", [0, 1], ids=["as saved", "filtered again"])
+def test_a_released_monitor_goes_on_with_all_its_readings(path, seed, tmp_path):
+    """It was sent the wear t at the ages t from 1 to 5 for the units 0 and 1, and then unit 1 was replaced."""
+    fit, times = hsm.load(path.with_name("wiener.nc")), np.arange(1.0, 7)
+    with hsm.Monitor(fit, shutil.copy(path, tmp_path), seed=seed) as monitor:
+        table = monitor.update(fleet_of(times[-2:], times[-2:]))
+    assert [*table["time"]] == [6, 0]
+    lives = fit.predict(fleet_of(times, times)).remaining_life
+    assert_share(table[[*QUANTILES]].to_numpy()[0] > lives.T, np.array([*QUANTILES.values()]), count=PARAMETER_DRAWS)
 
 
 @pytest.mark.parametrize("folder", POLICIES, ids=lambda folder: folder.parent.name)

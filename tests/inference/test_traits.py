@@ -52,7 +52,8 @@ def test_an_unseen_unit_gets_its_traits_from_its_readings_and_not_from_its_name(
     times, readings = record(6)
     fit = hsm.assume(mixed, fleet_of(times, -times), {})
     _, shares, drifts, sd = exact(times, readings)
-    lives = fit.predict(fleet_of(times, readings), horizon=2000).remaining_life[0]
+    with pytest.warns(hsm.HsmWarning, match="far outside the fitted range"):
+        lives = fit.predict(fleet_of(times, readings), horizon=2000).remaining_life[0]
     # So far from the threshold, the life is the distance over the drift, whatever the walk does on the way.
     limits = np.array([800.0, 1100.0, 1600.0])
     spread = np.hypot(sd, 0.5 / np.sqrt(limits))[:, None]

@@ -56,6 +56,7 @@ def table():
     return evaluate([train(name, lives, COSTS) for name in names], inspector.simulated(1024, seed=1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["optimal-stopping", "dqn-dnn"])
 def test_the_least_cost_rate_is_reached(table, name):
     rate, low, high = table.loc[name, ["cost_rate", "cost_rate_low", "cost_rate_high"]]

@@ -42,6 +42,7 @@ def fits():
     return {"wide": hsm.fit(drifting(1.5), FLEET), "narrow": hsm.fit(drifting(0.7), FLEET)}
 
 
+@pytest.mark.long
 def test_units_left_out_get_their_exact_density_with_traits_integrated_out(fits, monkeypatch):
     for limit, refitted in ((np.inf, 0), (-np.inf, 5)):
         monkeypatch.setattr("hsm.prognosis.comparison._MOST_PARETO_K", limit)

@@ -41,6 +41,7 @@ def shocks(fleet):
     hsm.state_space(fleet, lambda _: {"log": 0.0}, advance, lambda s, _: dist.LogNormal(s["log"], 0.1), fails=fails)
 
 
+@pytest.mark.long
 def test_health_leads_many_sensors_and_modes_get_a_column(write):
     fleet = hsm.simulate(engine, times=np.arange(1.0, 11), units=2, sensors=SENSORS)
     page = write(hsm.assume(engine, fleet, {}))
