@@ -33,7 +33,7 @@ def held_out(program: Program, filter: Filter, settings: Settings) -> HeldOut:
 
     def silenced(rows: Rows, left_out: np.ndarray) -> Rows:
         live = rows.live & ~left_out[:, None]
-        return rows._replace(live=live, reading=np.where(live[..., None], rows.reading, np.nan))
+        return rows._replace(live=live, reading=np.where(live[..., None], rows.reading, np.nan), pattern=None)
 
     def mode_without(left_out: np.ndarray) -> np.ndarray:
         chunks = tuple(map(silenced, target.chunks, [left_out[units] for units in target.members]))

@@ -19,6 +19,7 @@ from hsm.core.primitive import interpreted_by
 from hsm.core.program import Model, bind, position_of
 from hsm.core.random import fold, new_keys
 from hsm.core.runtime import in_shares
+from hsm.core.steps import over_units
 from hsm.core.unroll import trait_sites
 from hsm.inference.choice import choose_filter
 from hsm.inference.faults import not_finite
@@ -78,13 +79,15 @@ def marginalised(model: Model, filter: Filter | str | None = None) -> Model:
             raise ModelError("NumPyro's samplers cannot use a particle filter's estimate; use method='pmmh'")
 
         def add_likelihood(declaration: Declaration, _: Fleet) -> None:
-            def of_unit(rows: Any, values: Any, key: Any) -> jax.Array:
+            def of_unit(own: tuple[Any, ...]) -> jax.Array:
+                rows, values, key = own
                 traits = declaration.draw_traits(lambda name, _: values[name])
                 unit = Unit(program, declaration, traits.result)
                 return traits.log_prob + run_filter(chosen, unit, rows, key).log_likelihood
 
             keys = fold(np.zeros(2, np.uint32), jnp.arange(len(fleet)))
-            terms = jax.vmap(of_unit)(program.lay_out(fleet), trait_sites(declaration, len(fleet)), keys)
+            rows = chosen.prepared(program.lay_out(fleet))
+            terms = over_units(chosen.map, of_unit, rows, trait_sites(declaration, len(fleet)), keys)
             numpyro.factor("marginal_likelihood", terms.sum())
 
         with interpreted_by(add_likelihood):

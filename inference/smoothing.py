@@ -29,7 +29,8 @@ def last_states(
     tried, _ = traits.settle(filter, rows, anchor, fold(key, 0), rounds, randomise=True)
 
     def one(key: Key) -> tuple[Values, State]:
-        kind, node = traits.choose(tried, fold(key, 0))
+        # A belief that is not chosen among others is not gathered again for each draw.
+        kind, node = traits.choose(tried, fold(key, 0)) if tried.log_weights.size > 1 else (0, 0)
         position, belief = take((tried.positions, tried.outcome), (kind, node))
         return traits.run(kind, position)[0].values, filter.draw(
             traits.unit(kind, position), belief, fold(key, 1)

@@ -17,7 +17,7 @@ from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold, new_keys
 from hsm.core.runtime import compiled, take
 from hsm.core.sites import Values
-from hsm.core.steps import Rows, padded
+from hsm.core.steps import Rows, over_units, padded
 from hsm.inference.filters.base import Filter, run_filter, run_to_end
 from hsm.inference.structure import structure_of
 from hsm.inference.traits import MOST_ROUNDS, Anchor, Rule, Traits
@@ -59,9 +59,8 @@ class Target:
         anchors = jax.tree.map(lambda leaf: np.repeat(leaf[None], len(fleet), 0), unread(program, position))
         members = tuple(similar_units(fleet, program.outline.max_step))
         chunks = [program.lay_out(part(fleet, units)) for units in members]
-        return cls(
-            program, filter, tuple(padded(rows, rounded_up(rows.time.shape[1])) for rows in chunks), members, anchors
-        )
+        chunks = [filter.prepared(padded(rows, rounded_up(rows.time.shape[1]))) for rows in chunks]
+        return cls(program, filter, tuple(chunks), members, anchors)
 
     @property
     def units(self) -> int:
@@ -88,9 +87,9 @@ class Target:
     def each_unit(self, function: Callable[[tuple[Rows, Anchor, Any]], Any], own: Any) -> Any:
         """Map a function over each unit's rows, its anchor and its part of `own`."""
         if len(self.chunks) == 1:
-            return self.filter.map(function, (self.rows, self.anchors, own))
+            return over_units(self.filter.map, function, self.rows, self.anchors, own)
         parts = [
-            self.filter.map(function, (rows, *take((self.anchors, own), units)))
+            over_units(self.filter.map, function, rows, *take((self.anchors, own), units))
             for rows, units in zip(self.chunks, self.members, strict=True)
         ]
         order = jnp.argsort(jnp.concatenate(self.members))

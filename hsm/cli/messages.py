@@ -30,7 +30,9 @@ def about(path: Path) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"{'standard input' if str(path) == '-' else path}: {error}") from error
+        from hsm.files.sources import source_name
+
+        raise DataError(f"{source_name(path)}: {error}") from error
 
 
 def tell_fit(fit: Fit) -> None:

@@ -10,7 +10,7 @@ from hsm.cli import options
 from hsm.cli.messages import say, tell_warnings
 from hsm.cli.models import load
 from hsm.cli.reading import Reading
-from hsm.core.errors import DataError
+from hsm.core.errors import DataError, NoReadings
 from hsm.files.output import write_table
 
 _MOST_NAMED = 10
@@ -41,7 +41,11 @@ def monitor(
     if not (new_readings or state.exists()):
         raise DataError(f"{state}: no such file; give readings to start it with")
     fitted = load(fit, model, threshold)
-    fleet = reading.read(new_readings, fitted) if new_readings else None
+    try:
+        fleet = reading.read(new_readings, fitted) if new_readings else None
+    except NoReadings as error:  # as on a quiet day
+        fleet = None
+        say(f"note: {error}")
     asked: dict[str, Any] = {"risk_limit": risk_limit, "within": within, "horizon": horizon, "new_fit": new_fit}
     with hsm.Monitor(fitted, state, seed=seed, **asked) as watched:
         table = watched.update(fleet, replaced=replaced or ())

@@ -42,6 +42,7 @@ def part(fleet: Fleet, units: Sequence[int] | np.ndarray) -> Fleet:
         inputs={name: column[rows] for name, column in fleet.inputs.items()},
         failed=fleet.failed[units],
         origins=None if fleet.origins is None else fleet.origins[units],
+        _marks={name: ages[units] for name, ages in fleet._marks.items()},
     )
 
 
@@ -56,6 +57,7 @@ def together(units: Sequence[Fleet]) -> Fleet:
         inputs={name: np.concatenate([one.inputs[name] for one in units]) for name in units[0].inputs},
         failed=np.concatenate([one.failed for one in units]),
         origins=None,
+        _marks={},
     )
 
 

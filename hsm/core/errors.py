@@ -18,6 +18,10 @@ class DataError(HsmError):
     """A table, a file or a fleet is not usable as given."""
 
 
+class NoReadings(DataError):
+    """A table has a header, and nothing under it."""
+
+
 class ModelError(HsmError):
     """A model is wrongly declared, or cannot be served in the way that was asked."""
 

@@ -44,6 +44,8 @@ class Fleet:
     failed: np.ndarray
     read_options: Mapping[str, Any] = field(default_factory=dict)
     origins: np.ndarray | None = None
+    _marks: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """By unit: under "failed" the age that was marked so, and under an input its first with a value."""
 
     @classmethod
     def from_frame(
@@ -75,6 +77,8 @@ class Fleet:
         failure = _marked_failures(frame, index, ages, run_to_failure)
         order = np.lexsort((ages, index))
         order = order[~((ages > failure[index]) & np.isnan(values).all(axis=1))[order]]
+        given = {name: _numbers(frame, name) for name in input_names}
+        firsts = {name: pd.Series(ages).mask(np.isnan(given[name])).groupby(index).min().to_numpy() for name in given}
         options = {"unit": unit, "time": time, "value": [*sensors], "inputs": [*input_names], "origin": origin}
         return cls(
             units=units,
@@ -82,10 +86,11 @@ class Fleet:
             time=ages[order],
             values=values[order],
             sensors=sensors,
-            inputs={name: _filled(name, _numbers(frame, name)[order], index[order], units) for name in input_names},
+            inputs={name: _filled(name, column[order], index[order], units) for name, column in given.items()},
             failed=~np.isnan(failure) | run_to_failure,
             read_options=options | {"dates": pd.api.types.is_datetime64_any_dtype(frame[time])},
             origins=origins,
+            _marks=firsts | {"failed": failure},
         )
 
     def __len__(self) -> int:
@@ -128,6 +133,7 @@ class Fleet:
             inputs={name: column[keep] for name, column in self.inputs.items()},
             failed=(self.failed & keeps_last)[kept],
             origins=None if self.origins is None else self.origins[kept],
+            _marks={name: ages[kept] for name, ages in self._marks.items()},
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,6 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from hsm.core.distributions import InverseGaussian, unwrapped
-from hsm.core.runtime import anywhere
 
 Key = Any
 """Two 32-bit words."""
@@ -30,6 +29,7 @@ _BLOCKS = 5  # of four rounds
 _PARITY = 0x1BD11BDA
 _FOLD = 0xFFFFFFFF  # the counter that is kept for deriving keys
 _COUNTERS_A_DRAW = 1 << 12
+_MOST_SEARCHED = 1 << 17
 _CENTRE = 2 - 1 / 3  # what the gamma sampler's d adds to the concentration
 _SINE, _COSINE = ([(-1) ** k / math.factorial(2 * k + odd) for k in range(7 - odd)] for odd in (1, 0))
 
@@ -64,7 +64,6 @@ def threefry(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[jax.Array, 
 
 def _keyed(key: Key, first: ArrayLike, second: ArrayLike) -> tuple[Any, Any]:
     """The key's schedule, and the counters with the key added."""
-    key = jnp.asarray(key)
     pair = jnp.asarray(first, jnp.uint32) + key[0], jnp.asarray(second, jnp.uint32) + key[1]
     return (key[0], key[1], key[0] ^ key[1] ^ np.uint32(_PARITY)), jnp.broadcast_arrays(*pair)
 
@@ -98,60 +97,105 @@ class Stream:
             return base.from_noise(self.normal(shape), self.uniform(shape))
         if type(base) is dist.BernoulliProbs:
             return (self.uniform(shape) < base.probs).astype(int)
-        key = jax.random.wrap_key_data(jnp.stack(self._words(())(0)), impl="threefry2x32")
+        key = jax.random.wrap_key_data(jnp.stack(self._words(())), impl="threefry2x32")
         return jnp.asarray(distribution.sample(key))
 
     def uniform(self, shape: tuple[int, ...] = ()) -> jax.Array:
         """Uniform on the open interval (0, 1)."""
-        word = self._words(shape)(0)[0]
+        word = self._words(shape)[0]
         return (word.astype(float) + 0.5) / 2.0**32 if jnp.result_type(float) == jnp.float64 else _uniform(word)
 
     def normal(self, shape: tuple[int, ...] = ()) -> jax.Array:
-        return _normals(*self._words(shape)(0))[0].astype(float)
+        return _normals(*self._words(shape))[0].astype(float)
 
     def gamma(self, concentration: ArrayLike, shape: tuple[int, ...] = ()) -> jax.Array:
         """Marsaglia and Tsang's (2000) rejection sampler, with unit scale.
 
         It draws at a concentration that is greater by 2, where it accepts over 98% of candidates, and two uniform
-        factors then take that back. Each round tries two candidates. One loop for the whole batch runs until the last
-        draw is accepted, which seldom takes a second round, so the result is exact.
+        factors then take that back. A round tries two candidates, so about one draw in 4,000 needs another. Rounds go
+        on until it is accepted, so the result is exact.
         """
-        words = self._words(shape)
         concentration = jnp.asarray(concentration, float)
         valid = (concentration >= 0) & (concentration < jnp.inf)
-        # The draw is found as the log of its ratio to `centre`, which single precision holds at any concentration.
-        single = jnp.clip(jnp.where(valid, concentration, 1), 1e-36, 1e36).astype(jnp.float32)
-        centre, d, c = concentration + _CENTRE, jnp.minimum(single + _CENTRE, 1e12), lax.rsqrt(9 * (single + _CENTRE))
+        single = jnp.clip(jnp.where(valid, lax.stop_gradient(concentration), 1), 1e-36, 1e36).astype(jnp.float32)
+        lane, base = self._counters(shape)
+        source = _Source(*jnp.asarray(self._key), lane, jnp.uint32(base), single)
+        found = _attempt(source, 0, jnp.full(shape, jnp.inf, jnp.float32))
+        found = _retried(_Source(*(jnp.expand_dims(part, range(found.ndim - part.ndim)) for part in source)), found)
+        return jnp.where(valid, _positive((concentration + _CENTRE) * jnp.exp(found.astype(float))), jnp.nan)
 
-        def attempt(round_: Any, found: jax.Array) -> jax.Array:
-            first, second = words(3 * round_)
-            # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
-            gap = jnp.minimum(_fine_uniform(first), 1 - 2**-24)
-            shrink = jnp.log1p(-gap) * (1 / single) + jnp.log(_uniform(second)) * (1 / (single + 1))
-            for normal, word in zip(_normals(*words(3 * round_ + 1)), words(3 * round_ + 2), strict=True):
-                w, growth = c * normal, jnp.log1p(c * normal)
-                # The usual test, x²/2 + d (1 - v + log v) with v = (1 + w)³, with its large terms cancelled by hand.
-                accept = jnp.log(_uniform(word)) < d * (3 * (growth - w) + w * w * (1.5 - w))
-                found = jnp.where((found == jnp.inf) & accept, 3 * growth + shrink, found)
-            return found
+    def _words(self, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
+        return threefry(self._key, *self._counters(shape))
 
-        found = _until_found(attempt, attempt(0, jnp.full(shape, jnp.inf, jnp.float32)))
-        return jnp.where(valid, _positive(centre * jnp.exp(found.astype(float))), jnp.nan)
-
-    def _words(self, shape: tuple[int, ...]) -> Any:
-        """Reserve counters for one draw, and return the function from a round's number to its words."""
-        size, base = math.prod(shape), self._draws * _COUNTERS_A_DRAW
-        self._draws += 1
+    def _counters(self, shape: tuple[int, ...]) -> tuple[jax.Array, int]:
+        """Reserve counters for one draw: a first for each element, and a range of second ones."""
+        size, self._draws = math.prod(shape), self._draws + 1
         lane = self._particle * np.uint32(size) + np.arange(size, dtype=np.uint32).reshape(shape)
-        return lambda round_: threefry(self._key, lane, base + round_)
+        return lane, (self._draws - 1) * _COUNTERS_A_DRAW
 
 
-def _until_found(attempt: Any, found: jax.Array) -> jax.Array:
-    return lax.while_loop(
-        lambda carry: anywhere((carry[1] == jnp.inf).any()),
-        lambda carry: (carry[0] + 1, attempt(*carry)),
-        (jnp.uint32(1), found),
-    )[1]
+class _Source(NamedTuple):
+    """What a gamma draw follows from."""
+
+    first_word: Any
+    second_word: Any
+    """With `first_word`, the key."""
+    lane: Any
+    base: Any
+    concentration: Any
+
+
+@jax.jit
+def _attempt(source: _Source, round_: Any, found: jax.Array) -> jax.Array:
+    """Fill in draws that are still infinite, each as the log of its ratio to d. Single precision holds that well."""
+    shape, key = source.concentration, source[:2]
+    factors, normals, tests = (
+        threefry(key, source.lane, source.base + jnp.uint32(3 * round_ + block)) for block in range(3)
+    )
+    d, c = jnp.minimum(shape + _CENTRE, 1e12), lax.rsqrt(9 * (shape + _CENTRE))
+    # For a tiny concentration only uniforms next to 1 matter, so the distance from 1 is what is drawn.
+    gap = jnp.minimum(_fine_uniform(factors[0]), 1 - 2**-24)
+    shrink = jnp.log1p(-gap) * (1 / shape) + jnp.log(_uniform(factors[1])) * (1 / (shape + 1))
+    for normal, word in zip(_normals(*normals), tests, strict=True):
+        w, growth = c * normal, jnp.log1p(c * normal)
+        # The usual test, x²/2 + d (1 - v + log v) with v = (1 + w)³, with its large terms cancelled by hand.
+        accept = jnp.log(_uniform(word)) < d * (3 * (growth - w) + w * w * (1.5 - w))
+        found = jnp.where((found == jnp.inf) & accept, 3 * growth + shrink, found)
+    return found
+
+
+@jax.custom_batching.custom_vmap
+def _retried(source: _Source, found: jax.Array) -> jax.Array:
+    """Go on with the draws that are not found yet: one at a time, unless the batch is too large to search for each.
+
+    Under `vmap` it sees the whole batch. Every part of the `source` has the rank of `found`, and broadcasts to it.
+    """
+    places = lax.iota(jnp.int32, found.size).reshape(found.shape)
+    window = found.shape if found.size > _MOST_SEARCHED else (1,) * found.ndim
+
+    def last_missing(found: jax.Array) -> jax.Array:
+        return jnp.where(found == jnp.inf, places, -1).max(initial=-1)
+
+    def mended(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        at = jnp.unravel_index(carry[1], found.shape)
+        own, some = jax.tree.map(
+            lambda x: lax.dynamic_slice(x, at, tuple(map(min, window, x.shape))), (source, carry[0])
+        )
+        some = lax.while_loop(
+            lambda tried: (tried[1] == jnp.inf).any(),
+            lambda tried: (tried[0] + 1, _attempt(own, *tried)),
+            (jnp.uint32(1), some),
+        )[1]
+        whole = lax.dynamic_update_slice(carry[0], some, at)
+        return whole, last_missing(whole)
+
+    return lax.while_loop(lambda carry: carry[1] >= 0, mended, (found, last_missing(found)))[0] if found.size else found
+
+
+@_retried.def_vmap
+def _retried_in_lanes(size: int, batched: Any, source: _Source, found: jax.Array) -> tuple[jax.Array, bool]:
+    source, found = jax.tree.map(lambda x, has: x if has else x[None], (source, found), tuple(batched))
+    return _retried(source, jnp.broadcast_to(found, (size, *found.shape[1:]))), True
 
 
 def _positive(draw: jax.Array) -> jax.Array:

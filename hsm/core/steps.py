@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from hsm.core.chunks import room_for
@@ -42,6 +44,8 @@ class Rows(NamedTuple):
     next_dt: Any
     next_inputs: dict[str, Any]
     next_reading: Any
+    pattern: Any = None
+    """If all units differ in nothing but their readings' values: NaN where those are missing, and else 0."""
 
     def step(self, traits: dict[str, Any]) -> Step:
         return Step(self.time, self.dt, self.inputs, traits)
@@ -105,6 +109,26 @@ def padded(rows: Rows, length: int) -> Rows:
     return longer._replace(
         dt=longer.dt * ~added, reading=reading, fails=longer.fails & ~added, live=longer.live & ~added
     )
+
+
+def with_pattern(rows: Rows) -> Rows:
+    """Rows along (unit, row), with their `pattern` if they have one. A reading at time 0 might yet be dropped."""
+    found = rows._replace(pattern=0 * rows.reading)
+    leaves = jax.tree.leaves(found._replace(reading=None, next_reading=None))
+    is_shared = all(np.array_equal(leaf[1:], leaf[:-1], equal_nan=True) for leaf in leaves)
+    return found if is_shared and np.isnan(rows.reading[rows.time == 0]).all() else rows
+
+
+def over_units(mapper: Callable[..., Any], function: Callable[..., Any], rows: Rows, *own: Any) -> Any:
+    """Map `function((rows, *own))` over the units. What follows from a `pattern` alone is then worked out only once."""
+    if rows.pattern is None:
+        return mapper(function, (rows, *own))
+    shared = take(rows, 0)
+
+    def of_unit(unit: tuple[Any, ...]) -> Any:
+        return function((shared._replace(reading=unit[0], next_reading=unit[1]), *unit[2:]))
+
+    return mapper(of_unit, (rows.reading, rows.next_reading, *own))
 
 
 def of_one_unit(rows: Rows) -> Rows:

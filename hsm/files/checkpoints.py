@@ -16,8 +16,9 @@ from typing import Any
 from blackjax.adaptation.step_size import DualAveragingAdaptationState
 from blackjax.mcmc.hmc import HMCState
 
-from hsm.core.errors import DataError, HsmWarning
-from hsm.files.database import Database, Kind, packed, unpacked
+from hsm.core.errors import DataError, HsmError, HsmWarning
+from hsm.files.database import Database, Kind
+from hsm.files.packing import packed, unpacked
 from hsm.inference.methods.base import Recall, afresh
 from hsm.inference.methods.metropolis import Moved, Proposal
 from hsm.inference.methods.optimiser import Summit
@@ -42,11 +43,15 @@ def checkpoint_at(path: str | os.PathLike[str] | None, resume: bool, identity: C
         yield afresh
         return
     fit = identity()
-    with closing(Database(path, _CHECKPOINT)) as database:
+    try:
+        database = Database(path, _CHECKPOINT)
+    except DataError as error:  # which is not the fault of the data
+        raise HsmError(f"{error}" + "; delete it to start again" * Path(path).is_file()) from error
+    with closing(database):
         with database.transaction():
             fits = {found for (found,) in database("SELECT DISTINCT fit FROM pieces")}
         if resume and fits and fit not in fits:
-            raise DataError(
+            raise HsmError(
                 f"{os.fspath(path)}: was made with other data, settings, model or version of hsm. Give the same, or "
                 "leave out --resume to start again"
             )

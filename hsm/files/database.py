@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import io
-import json
 import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from hsm.core.errors import DataError
 
@@ -94,37 +90,3 @@ class Database:
             raise DataError(f"{self._name}: {error}") from error
         except sqlite3.DatabaseError as error:
             raise DataError(f"{self._name}: not a {self._kind.title}, or one that was cut short ({error})") from error
-
-
-def packed(tree: Any) -> bytes:
-    """Arrays and numbers in lists, dicts and named tuples: a line of JSON for the outline, and then NumPy's format."""
-    arrays = io.BytesIO()
-
-    def outline(node: Any) -> Any:
-        if isinstance(node, dict):
-            return ["dict", {name: outline(child) for name, child in node.items()}]
-        if isinstance(node, list | tuple):
-            return [type(node).__name__, [*map(outline, node)]]
-        if node is None or type(node) in (bool, int, float):
-            return ["plain", node]
-        np.save(arrays, node, allow_pickle=False)
-        return ["scalar" if isinstance(node, np.generic) else "array", None]
-
-    return json.dumps(outline(tree)).encode() + b"\n" + arrays.getvalue()
-
-
-def unpacked(content: bytes, kinds: Sequence[type]) -> Any:
-    """The inverse of `packed`. It makes no named tuples but these `kinds`, and imports nothing."""
-    stream, by_name = io.BytesIO(content), {kind.__name__: kind for kind in kinds}
-
-    def built(title: str, inside: Any) -> Any:
-        if title in ("array", "scalar"):
-            return np.load(stream)[() if title == "scalar" else ...]
-        if title == "dict":
-            return {name: built(*child) for name, child in inside.items()}
-        if title == "plain":
-            return inside
-        children = [built(*child) for child in inside]
-        return children if title == "list" else tuple(children) if title == "tuple" else by_name[title](*children)
-
-    return built(*json.loads(stream.readline()))

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hsm.core.errors import DataError
+from hsm.core.errors import DataError, NoReadings
 from hsm.files.cells import DASHES, arrow, as_column, clean_name, is_missing, is_number
 from hsm.files.dates import is_date
 from hsm.files.sizes import check_shape
@@ -84,7 +84,7 @@ def read_cells(rows: Iterable[Row], header: Header) -> Table:
     if len(first) > 1 and _is_units_of_measure(first[0][1]):
         account["skipped"] = f"row {first.pop(0)[0]}, as units of measure"
     if not first:
-        raise DataError(f"there are no readings under the header in row {header.line}")
+        raise NoReadings(f"there are no readings under the header in row {header.line}")
     rows, usual = chain(first, rows), _usual_width(first)
     lines, batches = [], []
     while batch := list(islice(rows, max(SEARCHED_ROWS, _BATCH_CELLS // width))):

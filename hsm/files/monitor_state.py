@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     life: int = 0
     """How often the part has been replaced."""
     first_readings: str = ""
-    """A digest of those that came with the latest replacement."""
+    """For each replacement, a digest of those that came with it."""
     failed: bool = False
     origin: float | None = None
     """The stamp of its first reading, if time counts from that."""
@@ -33,8 +33,7 @@ class Standing(NamedTuple):
     rul_q95: float = 0.0
     p_beyond_horizon: float = 0.0
     risk: float = 0.0
-    alarm_since: float | None = None
-    """The stamp of the first implausible reading in its latest update."""
+    reading_alarm: bool = False
     last_implausible: float | None = None
     note: str = ""
 
@@ -55,7 +54,7 @@ _STATE = Kind(
     1,
     [
         "CREATE TABLE settings (name TEXT PRIMARY KEY, json TEXT)",
-        "CREATE TABLE readings (serial INTEGER PRIMARY KEY, unit TEXT, life INTEGER, stamp REAL, cells BLOB)",
+        "CREATE TABLE readings (serial INTEGER PRIMARY KEY, unit TEXT, life INTEGER, stamp REAL, cells BLOB, odd)",
         "CREATE INDEX by_stamp ON readings (unit, life, stamp)",
         f"CREATE TABLE standings ({', '.join(Standing._fields)}, PRIMARY KEY (unit))",
         "CREATE TABLE beliefs (unit TEXT PRIMARY KEY, content BLOB)",
@@ -109,13 +108,27 @@ class MonitorState(Database):
 
     def add(self, unit: str, life: int, entries: Entries) -> Entries:
         """Gives the entries with their serial numbers, which rise."""
-        insert = "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?)"
+        insert = "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, 0)"
         with self._statement:
             serials = [
                 self._connection.execute(insert, (unit, life, float(stamp), cells.astype(_CELL).tobytes())).lastrowid
                 for stamp, cells in zip(entries.stamp, entries.cells, strict=True)
             ]
         return entries._replace(serial=np.array(serials, int))
+
+    def mark_odd(self, entries: Entries) -> None:
+        for serial in entries.serial.tolist():
+            self("UPDATE readings SET odd = 1 WHERE serial = ?", serial)
+
+    def is_odd(self, unit: str, life: int, stamp: float) -> bool:
+        """Whether a reading at that stamp has been found implausible."""
+        return bool(self("SELECT 1 FROM readings WHERE unit = ? AND life = ? AND stamp = ? AND odd", unit, life, stamp))
+
+    def hand_on(self, unit: str, life: int, since: float) -> None:
+        """Give a life's last readings to the next."""
+        self(
+            "UPDATE readings SET life = life + 1, odd = 0 WHERE unit = ? AND life = ? AND stamp >= ?", unit, life, since
+        )
 
     def remove(self, entries: Entries) -> None:
         for serial in entries.serial.tolist():

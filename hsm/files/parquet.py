@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from hsm.core.errors import DataError
+from hsm.core.errors import DataError, NoReadings
 from hsm.files.cells import STORED
 from hsm.files.layout import Header, Table, named_cells
 from hsm.files.sizes import check_shape, check_unpacked
@@ -44,7 +44,7 @@ def _read(content: bytes) -> tuple[list[str], list[pa.ChunkedArray]]:
         check_unpacked(size := size + sum(map(_unpacked_size, batch.columns)), len(content))
         batches.append(batch)
     if not names or not sum(map(len, batches)):
-        raise DataError("the table has no rows")
+        raise NoReadings("the table has no rows")
     columns = [[_as_text(batch.column(i)) for batch in batches] for i in range(batches[0].num_columns)]
     return batches[0].schema.names, [pa.chunked_array(parts) for parts in columns]
 

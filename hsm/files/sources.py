@@ -34,4 +34,4 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"{source_name(path)}: {error}") from None
+        raise type(error)(f"{source_name(path)}: {error}") from None

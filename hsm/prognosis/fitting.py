@@ -19,8 +19,8 @@ from hsm.core.runtime import take
 from hsm.core.version import __version__
 from hsm.core.workers import Scheduler, workers_of
 from hsm.files.checkpoints import checkpoint_at
-from hsm.files.database import packed
 from hsm.files.fits import Saved
+from hsm.files.packing import packed
 from hsm.inference.choice import Choice, choose, choose_filter
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
@@ -151,8 +151,9 @@ def _identity(
     else:
         declared = model if model == AUTO else prepared(model, fleet, threshold)[1].identity
     start = {name: np.asarray(value, float) for name, value in (init or {}).items()}
+    level = None if threshold is None else float(threshold)
     arrays = packed([fleet.unit, fleet.time, fleet.values, dict(fleet.inputs), fleet.failed, start])
-    return hashlib.sha256(repr([__version__, declared, threshold, settings]).encode() + arrays).hexdigest()
+    return hashlib.sha256(repr([__version__, declared, level, settings]).encode() + arrays).hexdigest()
 
 
 def _choice(model: Model, program: Program, method: str | None, filter: Filter | str | None) -> Choice:

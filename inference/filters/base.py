@@ -98,6 +98,10 @@ class Filter(ABC):
         """A run's beliefs and log likelihoods, each as it would have been had its row been the last."""
         return history
 
+    def prepared(self, rows: Rows) -> Rows:
+        """Rows along (unit, row), in the form that this filter is quickest with."""
+        return rows
+
     def map(self, function: Callable[[Any], Any], items: Any) -> Any:
         """Map a function that runs this filter over a leading axis, in the way that suits the filter."""
         if (count := len(jax.tree.leaves(items)[0])) <= 4 * _BATCH:
@@ -155,4 +159,5 @@ def prepended(first: Any, later: Any) -> Any:
 def pick(weights: jax.Array, uniform: jax.Array) -> jax.Array:
     """An index drawn in proportion to `weights`."""
     total = jnp.cumsum(weights.astype(float))
-    return jnp.minimum((total < uniform * total[-1]).sum(), len(weights) - 1).astype(jnp.int32)
+    method = "compare_all" if len(weights) <= 64 else "scan"
+    return jnp.minimum(jnp.searchsorted(total, uniform * total[-1], method=method), len(weights) - 1).astype(jnp.int32)

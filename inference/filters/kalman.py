@@ -16,7 +16,7 @@ from hsm.core.linalg import root, solve_lower, times
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream
 from hsm.core.runtime import select
-from hsm.core.steps import Rows
+from hsm.core.steps import Rows, with_pattern
 from hsm.inference.filters.base import Draw, Filter, Unit
 from hsm.inference.quadrature import normal_rule
 from hsm.inference.structure import (
@@ -29,6 +29,7 @@ from hsm.inference.structure import (
     structure_of,
 )
 
+_FEWEST_ALIKE = 32  # fewer units gain too little to repay a program of their own
 _LOG_PRECISIONS = np.arange(-9.0, 2)
 
 
@@ -57,6 +58,10 @@ class KalmanFilter(Filter):
             if not part.linear_gaussian:
                 return f"`{title}` is not linear in the state and its draws"
         return None if structure.direct else "`measure` is not Gaussian with a linear mean and a fixed spread"
+
+    def prepared(self, rows: Rows) -> Rows:
+        """The covariances depend on when a unit is read, and not on what it reads."""
+        return with_pattern(rows) if len(rows.time) >= _FEWEST_ALIKE else rows
 
     def begin(self, unit: Unit, row: Rows, key: Key) -> tuple[Gaussian, jax.Array]:
         size = unit.structure.size
@@ -138,7 +143,8 @@ def _predict(unit: Unit, transition: Transition, noise_size: int, belief: Gaussi
 def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]:
     sensors = unit.sensors(as_state(unit, belief.mean), row)
     slopes = jax.jacfwd(lambda vector: unit.sensors(as_state(unit, vector), row).location)(belief.mean)
-    residuals, log_scale = sensors.whiten(row.reading, jnp.nan_to_num(row.reading) - sensors.location)
+    pattern = row.reading if row.pattern is None else row.pattern
+    residuals, log_scale = sensors.whiten(pattern, jnp.nan_to_num(row.reading) - sensors.location)
 
     def absorb(shifted: Gaussian, sensor: tuple[jax.Array, ...]) -> tuple[Gaussian, jax.Array]:
         slope, spread = sensor[0][None], times(shifted.covariance, sensor[0][:, None])
@@ -152,8 +158,8 @@ def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]
             covariance += (1 / (variance + 1) - firmness) * spread * spread.T
         return Gaussian(shifted.mean + spread[:, 0] * pull, (covariance + covariance.T) / 2), misfit
 
-    seen, centred = ~jnp.isnan(row.reading), belief._replace(mean=jnp.zeros_like(belief.mean))
-    whitened = sensors.whiten(row.reading, slopes)[0], residuals, sensors.degrees
+    seen, centred = ~jnp.isnan(pattern), belief._replace(mean=jnp.zeros_like(belief.mean))
+    whitened = sensors.whiten(pattern, slopes)[0], residuals, sensors.degrees
     shifted, misfits = jax.lax.scan(absorb, centred, whitened, unroll=len(residuals) <= 4)
     log_likelihood = -jnp.where(seen, misfits + np.log(2 * np.pi), 0).sum() / 2 - log_scale
     return shifted._replace(mean=belief.mean + shifted.mean), log_likelihood

@@ -1,7 +1,8 @@
 """Remaining-life paths a second: `Fit.lifetime` against ProgPy's Monte Carlo predictor, each on one core.
 
-Both follow a new unit of the gamma process to the same threshold, in steps of the same length. The model declared
-with `exact=True` takes longer steps, so it is shown apart and has no target.
+Both follow a new unit of the gamma process to the same threshold. The target is for the model as the manual
+declares it, with `exact=True`, which lets hsm take long steps and bridge the last. Its speed when `max_step` holds it
+to ProgPy's steps is shown too.
 """
 
 import numpy as np
@@ -33,14 +34,14 @@ def main():
     life = sizes.steps * STEP
     work = {"params": TRUTH, "threshold": TRUTH["rate"] * life, "horizon": 10 * life + 100}
     sides = {
-        "hsm": Side.ours(by_hsm, **work, paths=sizes.paths, max_step=STEP),
+        "hsm": Side.ours(by_hsm, **work, paths=sizes.paths, exact=True),
         "ProgPy": Side.peer("progpy", "monte_carlo", **work, paths=sizes.peer_paths, step=STEP),
-        "hsm, exact=True": Side.ours(by_hsm, **work, paths=sizes.paths, exact=True),
+        "hsm, same steps": Side.ours(by_hsm, **work, paths=sizes.paths, max_step=STEP),
     }
     runs = take_turns(sides, sizes.repeats)
 
     theirs = moments(runs["ProgPy"].answers)
-    for name in ("hsm", "hsm, exact=True"):
+    for name in ("hsm", "hsm, same steps"):
         for moment, ours in moments(runs[name].answers).items():
             require(agreement(f"the life's {moment} by {name} and ProgPy", ours, theirs[moment]))
     paths = {name: side.work["paths"] for name, side in sides.items()}

@@ -22,6 +22,7 @@ def test_every_known_unit_is_written_with_its_alarms(run, send, tmp_path):
     assert "alarm: 1 of 2 units with an implausible reading: 007" in outcome.err
     again = run("monitor", FIT, "--state", tmp_path / "state.db")
     pd.testing.assert_frame_equal(again.table, pd.read_csv(tmp_path / "now.csv", dtype={"unit": str}))
+    pd.testing.assert_frame_equal(send([]).table, again.table)
     table = send(["b,0,0"], "--replaced", "b").table
     assert table[["unit", "time", "risk_alarm"]].values.tolist() == [["007", 3, False], ["b", 0, False]]
 

@@ -60,6 +60,18 @@ def test_draws_have_their_distribution_and_are_independent(ours, reference):
         assert_within_errors(stats.spearmanr(first, other).statistic, 0, COUNT**-0.5)
 
 
+def test_a_gamma_draw_does_not_depend_on_its_batch():
+    """The few that need more rounds are mended one by one in a small batch, and all at once in a large one."""
+
+    @compiled
+    def in_batches(lanes):
+        one = jax.vmap(lambda lane: Stream(np.array([1, 2], np.uint32), lane).sample(dist.Gamma(0.05, 2.0)))
+        return jax.lax.map(jax.vmap(one), lanes)
+
+    found = in_batches(np.arange(COUNT).reshape(100, 4, -1)).ravel()
+    np.testing.assert_allclose(found, draws(dist.Gamma(0.05, 2.0))[0], rtol=1e-3)
+
+
 def test_an_invalid_gamma_gives_nan_and_does_not_hang():
     assert np.isnan(draws(dist.Gamma(np.nan, 2.0, validate_args=False))[0]).all()
 

@@ -62,7 +62,7 @@ def test_a_checkpoint_of_another_fit_is_refused_and_kept(tmp_path):
     hsm.fit(drifting, FLEET, method="map", checkpoint=tmp_path / "kept")
     before = (tmp_path / "kept").read_bytes()
     for fleet, seed in ((FLEET, 1), (FLEET.select(["0"]), 0)):
-        with pytest.raises(hsm.DataError, match="kept: was made with other data, settings, model"):
+        with pytest.raises(hsm.HsmError, match="kept: was made with other data, settings, model"):
             hsm.fit(drifting, fleet, method="map", seed=seed, checkpoint=tmp_path / "kept", resume=True)
     assert (tmp_path / "kept").read_bytes() == before
     with pytest.raises(hsm.DataError, match="give the path of its `checkpoint`"):

@@ -10,7 +10,7 @@ from numpyro.infer.util import log_density
 from scipy import stats
 from support import linear
 from support.checks import fleet_of
-from support.wear import gamma_fleet, gamma_wear, random_walk
+from support.wear import gamma_fleet, gamma_wear, random_walk, walk_covariance
 
 import hsm
 from hsm.inference import GridFilter, KalmanFilter, ParticleFilter
@@ -76,6 +76,16 @@ def shrinking(fleet):
 def test_a_likelihood_that_is_not_finite_names_the_site_unit_and_time(model, filter, cause):
     with pytest.raises(hsm.ModelError, match=cause):
         hsm.log_likelihood(model, fleet_of([1, 2, 3], [[1, 2, 3], [1, -1, 2]]), {}, filter=filter)
+
+
+@pytest.mark.parametrize("gaps", [np.s_[:, 2], np.s_[7, 2]], ids=["alike", "not alike"])
+def test_many_units_share_their_covariances_only_if_they_are_read_alike(gaps):
+    times, values = np.array([0.5, 1, 3, 4.5]), np.random.default_rng(0).normal(size=(40, 4))
+    values[gaps] = np.nan
+    seen = ~np.isnan(values)
+    laws = [stats.multivariate_normal(cov=walk_covariance(times[own])) for own in seen]
+    expected = [law.logpdf(unit[own]) for law, unit, own in zip(laws, values, seen, strict=True)]
+    np.testing.assert_allclose(hsm.log_likelihood(random_walk(), fleet_of(times, values), {}), expected)
 
 
 def test_a_marginalised_model_gives_numpyro_the_marginal_density():

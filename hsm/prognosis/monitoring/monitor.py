@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -14,15 +15,16 @@ from hsm.core.chunks import together
 from hsm.core.display import as_html
 from hsm.core.errors import DataError, HsmWarning
 from hsm.core.fleet import Fleet, natural_order
-from hsm.core.runtime import in_parallel, take
+from hsm.core.runtime import in_parallel
 from hsm.core.steps import usual_gap
 from hsm.core.version import __version__
 from hsm.files.atomic import replacing
-from hsm.files.monitor_state import Entries, MonitorState, Standing
+from hsm.files.monitor_state import MonitorState, Standing
 from hsm.prognosis.beliefs import conformed
 from hsm.prognosis.calendar import date_columns
 from hsm.prognosis.empirical import with_belief
 from hsm.prognosis.fit import Fit
+from hsm.prognosis.monitoring.arrivals import Arrival, arrivals
 from hsm.prognosis.monitoring.clock import Clock
 from hsm.prognosis.monitoring.intake import Intake
 from hsm.prognosis.monitoring.watch import Watch
@@ -60,6 +62,7 @@ class Monitor:
     ) -> None:
         self._fit, self._risk_limit, self._new_fit = with_belief(fit, "a monitor works"), risk_limit, new_fit
         self._name = "the state" if state is None else os.fspath(state)
+        self._file = None if state is None else Path(state).resolve()
         within = usual_gap(fit.fleet) if within is None else within
         check_request(horizon)
         if not (0 <= risk_limit <= 1 and 0 < within < np.inf):
@@ -102,8 +105,9 @@ class Monitor:
             replaced: The units that have a new part, whose life starts anew with these readings.
         """
         fleet = None if readings is None else conformed(readings, self._fit.fleet)
+        names = replaced if isinstance(replaced, Iterable) and not isinstance(replaced, str) else [replaced]
         with self._state.transaction():
-            told = self._updated(fleet, {*map(str, [replaced] if isinstance(replaced, str) else replaced)})
+            told = self._updated(fleet, {*map(str, names)})
             table = self._table()
         for warning in told:
             warnings.warn(warning, HsmWarning, stacklevel=2)
@@ -113,13 +117,15 @@ class Monitor:
         """A row for every known unit, with the columns of `Forecast.summary` and four more.
 
         `risk` is the chance of failing within the monitor's time, and `risk_alarm` whether that is over its limit.
-        `reading_alarm` is whether the unit's latest update held an implausible reading, and `last_implausible` the age
+        `reading_alarm` is whether the unit's latest readings held an implausible one, and `last_implausible` the age
         at its last such reading, or empty.
         """
         return self.update()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a copy of the state, which another monitor can open."""
+        if self._file and Path(path).resolve() == self._file:  # every update is in it already
+            return
         with replacing(path) as draft:
             self._state.copy_to(draft)
 
@@ -138,7 +144,7 @@ class Monitor:
 
     def _updated(self, fleet: Fleet | None, replaced: set[str]) -> list[str]:
         """Gives the warnings."""
-        state, stored, sent = self._state, self._state.settings(), _by_unit(fleet)
+        state, stored, sent = self._state, self._state.settings(), arrivals(fleet) if fleet else {}
         self._check(stored)
         clock = Clock(stored.get("clock", Clock.of(fleet) if fleet else Clock.AGES))
         if fleet and Clock.of(fleet) != clock:
@@ -149,14 +155,13 @@ class Monitor:
         stale = {standing.unit for standing in state.standings()} if is_stale else set()
         if is_stale and (fleet or stale):
             state.keep_settings(**self._settings, clock=clock)
-        nothing = Entries(np.zeros(0), np.zeros((0, self._width)), np.zeros(0, int))
 
         def of_unit(name: str) -> tuple[list[str], Fleet | None]:
-            before, (entries, has_failed) = state.standing(name), sent.get(name, (nothing, False))
+            before, arrival = state.standing(name), sent.get(name) or Arrival.of_nothing(self._width)
             unit = Intake(state, clock, len(self._fit.fleet.sensors), before or Standing(name))
             if name in stale:
                 state.keep_belief(name, None)
-            fresh = unit.take_in(entries, has_failed, is_new_part=name in replaced and unit.start_anew(entries))
+            fresh = unit.take_in(arrival, is_new_part=name in replaced and unit.start_anew(arrival.entries))
             if len(fresh.stamp) or name in stale or unit.standing != before:
                 fresh = self._watch.update(unit, fresh)
                 state.keep_standing(unit.standing)
@@ -181,17 +186,7 @@ class Monitor:
         columns |= {
             "risk": risk,
             "risk_alarm": risk > self._risk_limit,
-            "reading_alarm": ~np.isnan(known["alarm_since"].astype(float)),
+            "reading_alarm": known["reading_alarm"].astype(bool),
             "last_implausible": known["last_implausible"].astype(float),
         }
         return pd.DataFrame(columns | ({"note": known["note"]} if any(known["note"]) else {}))
-
-
-def _by_unit(fleet: Fleet | None) -> dict[str, tuple[Entries, bool]]:
-    """Each unit's rows, and whether it failed at the last."""
-    if fleet is None:
-        return {}
-    cells = np.column_stack([fleet.values, *fleet.inputs.values()])
-    entries = Entries(Clock.of(fleet).stamps(fleet), cells, np.zeros(len(cells), int))
-    units = zip(fleet.units, fleet.rows, fleet.failed, strict=True)
-    return {name: (take(entries, rows), has_failed) for name, rows, has_failed in units}

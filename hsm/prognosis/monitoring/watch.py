@@ -10,8 +10,8 @@ import numpy as np
 from hsm.core.fleet import Fleet
 from hsm.core.random import new_keys
 from hsm.core.runtime import take
-from hsm.files.database import packed, unpacked
 from hsm.files.monitor_state import Entries
+from hsm.files.packing import packed, unpacked
 from hsm.inference.filters.grid import Grid
 from hsm.inference.filters.kalman import Gaussian
 from hsm.inference.filters.particle import Cloud
@@ -30,7 +30,7 @@ _FINENESS = 4  # which, without traits, gives as many draws of the parameters as
 _CONTEXT = 256  # a model's features of a row may depend on so many of the unit's first rows, and of its latest
 
 
-class Belief(NamedTuple):
+class Memory(NamedTuple):
     lanes: Any
     credit: int
     stamp: Any
@@ -41,7 +41,7 @@ class Belief(NamedTuple):
     """Otherwise it has learned nothing yet, and is made afresh: a filter begins better with a reading in view."""
 
 
-_PARTS = (Belief, Lanes, Proposal, Grid, Window, Gaussian, Cloud)
+_PARTS = (Memory, Lanes, Proposal, Grid, Window, Gaussian, Cloud)
 
 
 class Watch:
@@ -55,7 +55,7 @@ class Watch:
     def update(self, unit: Intake, fresh: Entries) -> Entries:
         """Gives those of the `fresh` entries that stay. A late one stays if it fits in among the others."""
         content = unit.state.belief(unit.standing.unit)
-        stored: Belief | None = unpacked(content, _PARTS) if content else None
+        stored: Memory | None = unpacked(content, _PARTS) if content else None
         late = fresh.stamp < (stored.stamp if stored else -np.inf)
         belief, odd = self._followed(unit, None if late.any() else stored)
         if (refused := late & np.isin(fresh.serial, odd.serial)).any():
@@ -63,9 +63,9 @@ class Watch:
             unit.state.remove(take(fresh, refused))
             (belief, odd), fresh, late = self._followed(unit, None), take(fresh, ~refused), late[~refused]
         unit.warn(fresh, late, "came late, so the unit's record was filtered again")
-        if len(fresh.stamp):
-            alarming = fresh.stamp[np.isin(fresh.serial, odd.serial)]
-            unit.standing = unit.standing._replace(alarm_since=min(alarming, default=None))
+        if (unit.is_read(fresh) & ~late).any():
+            unit.standing = unit.standing._replace(reading_alarm=bool(np.isin(fresh.serial, odd.serial).any()))
+        unit.state.mark_odd(odd)
         if len(odd.stamp):
             unit.standing = unit.standing._replace(
                 last_implausible=unit.clock.ages(odd.stamp[-1], unit.standing.origin)
@@ -80,7 +80,7 @@ class Watch:
         named = dict(zip(like.inputs, inputs.T, strict=True))
         return Fleet((name,), np.zeros(len(ages), int), ages, values, like.sensors, named, np.zeros(1, bool))
 
-    def _followed(self, unit: Intake, belief: Belief | None) -> tuple[Belief, Entries]:
+    def _followed(self, unit: Intake, belief: Memory | None) -> tuple[Memory, Entries]:
         """The belief after the rows that it has not read, and those of them that are implausible."""
         state, name, life = unit.state, unit.standing.unit, unit.standing.life
         entries = state.entries(name, life, belief.stamp if belief else -np.inf)
@@ -104,9 +104,9 @@ class Watch:
         odd = streamed.read(new, unit.clock.ages(belief.stamp, unit.standing.origin) if belief else 0.0)
         last = entries.stamp[-1], entries.serial[-1], take(dict(new.inputs), -1)
         is_kept = bool(belief or has_hazard or is_read.any())
-        return Belief(streamed.lanes, streamed.credit, *last, is_kept), take(entries, odd)
+        return Memory(streamed.lanes, streamed.credit, *last, is_kept), take(entries, odd)
 
-    def _unread(self, unit: Intake) -> Belief:
+    def _unread(self, unit: Intake) -> Memory:
         """A new part, under the inputs that the old one last had."""
         name = unit.standing.unit
         lasts = (unit.state.entries(name, life, last=1).cells for life in reversed(range(unit.standing.life)))
@@ -115,7 +115,7 @@ class Watch:
         new = row_by_row(self._fit._known_model, self.as_fleet(name, np.zeros(1), cells))
         streamed = Streamed(self._follower, lambda: new)
         streamed.read(new, 0.0)
-        return Belief(streamed.lanes, 0, 0.0, 0, take(dict(new.inputs), -1), is_kept=False)
+        return Memory(streamed.lanes, 0, 0.0, 0, take(dict(new.inputs), -1), is_kept=False)
 
     def _modelled(self, unit: Intake, entries: Entries) -> Fleet:
         ages = unit.clock.ages(entries.stamp, unit.standing.origin)
@@ -131,7 +131,7 @@ class Watch:
         fleet = self._modelled(unit, Entries(*map(np.concatenate, zip(*parts, strict=True))))
         return fleet.where(np.arange(len(fleet.time)) >= len(fleet.time) - len(entries.stamp))
 
-    def _forecast(self, unit: Intake, belief: Belief) -> None:
+    def _forecast(self, unit: Intake, belief: Memory) -> None:
         standing, follower = unit.standing, self._follower
         age = unit.clock.ages(belief.stamp, standing.origin)
         horizons, lives = self._prospect.horizons(age), np.zeros(1)

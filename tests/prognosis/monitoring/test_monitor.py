@@ -196,7 +196,60 @@ def test_with_dates_the_new_part_is_told_from_the_old(monitor, sent_before):
     pd.testing.assert_frame_equal(monitor.update(both), table)
 
 
-def test_a_fit_without_a_failure_rule_and_bad_limits_are_refused(fit):
+def test_readings_that_raised_an_alarm_can_go_to_a_new_part_later(monitor):
+    for sent in (rows(days(0, 1, 5), [0, 1, 5]), rows(days(7), [0]), rows(days(8), [1])):
+        monitor.update(sent)
+    assert monitor.update(rows(days(7), [0]), replaced=0)["time"].item() == 1
+
+
+def test_the_old_parts_failure_is_not_the_new_ones(monitor):
+    whole = rows(days(0, 1, 2, 3, 4, 5), [0, 1, 2, 0, 1, 2], failed=[0, 0, 1, 0, 0, 0])
+    monitor.update(rows(days(0, 1, 2), [0, 1, 2], failed=[0, 0, 1]))
+    monitor.update(rows(days(3, 4), [0, 1]), replaced="0")
+    table = monitor.update(whole)
+    assert table["time"].item() == 2
+    assert table["rul_q05"].item() > 8
+
+
+def test_a_row_that_is_left_out_fails_no_unit(monitor):
+    before = monitor.update(rows([1, 2, 3], [1, 2, 3]))
+    with pytest.warns(hsm.HsmWarning, match="is left out"):
+        pd.testing.assert_frame_equal(monitor.update(rows([2], [2.5], failed=1)), before)
+
+
+def test_a_second_value_at_the_latest_time_is_told_of_and_an_empty_row_keeps_an_alarm(monitor):
+    monitor.update(rows([1, 2], [1, 2]))
+    with pytest.warns(hsm.HsmWarning, match="time 2 counts as a second one"):
+        monitor.update(rows([2], [5.0]))
+    assert monitor.update(rows([3], [np.nan]))["reading_alarm"].item()
+
+
+def test_a_new_part_may_read_the_same_as_the_old_by_chance(monitor):
+    monitor.update(rows([1, 2, 3], [1, 2, 3]))
+    monitor.update(rows([1], [1]), replaced="0")
+    assert monitor.update(rows([2], [2]))["time"].item() == 2
+
+
+def test_files_that_split_a_units_sensors_and_inputs_add_up_to_the_whole():
+    def sent(times, loads, **values):
+        frame = pd.DataFrame({"unit": 0, "time": times, "load": loads, "p": np.nan, "q": np.nan} | values)
+        return hsm.Fleet.from_frame(frame, value=["p", "q"], inputs="load")
+
+    whole = sent([1, 2, 3], [1, np.nan, 2], p=[1, 2, 4], q=[1.2, 2.2, 4.2])
+    loaded = random_walk(
+        lambda x, step: step.inputs["load"], lambda x: dist.Normal(x, np.ones(2)), fails=hsm.Threshold("x", above=9)
+    )
+    fit = hsm.assume(loaded, whole, {})
+    with hsm.Monitor(fit) as at_once, hsm.Monitor(fit) as by_parts:
+        by_parts.update(sent([1], [1], p=[1]))
+        by_parts.update(sent([1], [1], p=[1], q=[1.2]))
+        table = by_parts.update(sent([2, 3], [np.nan, 2], p=[2, 4], q=[2.2, 4.2]))
+        pd.testing.assert_frame_equal(table, at_once.update(whole))
+        with pytest.warns(hsm.HsmWarning, match="time 3 was sent before with other inputs"):
+            by_parts.update(sent([3], [7], p=[4], q=[4.2]))
+
+
+def test_what_is_no_fit_and_bad_limits_are_refused(fit):
     with pytest.raises(hsm.DataError, match="risk limit must be from 0 to 1"):
         hsm.Monitor(fit, risk_limit=5)
     with pytest.raises(hsm.DataError, match="expected a Fit"):
