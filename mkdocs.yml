@@ -4,7 +4,7 @@ use_directory_urls: false # so that the pages also open from a folder
 exclude_docs: |
   /theme/*.py
   __pycache__/
-hooks: [docs/theme/api.py, docs/theme/equations.py]
+hooks: [docs/theme/api.py, docs/theme/equations.py, docs/theme/tables.py]
 extra_css: [theme/manual.css]
 extra: { generator: false }
 
@@ -34,16 +34,16 @@ plugins:
         python:
           paths: [.]
           options:
-            filters: public
+            filters: ["!^_"]
             docstring_section_style: list
             docstring_options: { warn_missing_types: false }
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
-            show_if_no_docstring: true
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true
+            show_labels: false
             show_source: false
             line_length: 88
 

@@ -19,4 +19,5 @@ def _as_mathml(found: re.Match[str]) -> str:
         raise ValueError(f"the equation {tex!r} has a command that latex2mathml does not know")
     # TeX's brackets keep their size unless they follow \left or \right. MathML's stretch unless told not to.
     mathml = re.sub(r"<mo>(&#x000(?:28|29|2F|5B|5D|7C);)</mo>", r'<mo stretchy="false">\1</mo>', mathml)
+    mathml = re.sub(r"<m[io]>(~|&#x0007E;|&#x0223C;)</m[io]>", "<mo>&#x0223C;</mo>", mathml)  # \sim is a relation
     return f'<{tag} class="equation">{mathml}</{tag}>'
