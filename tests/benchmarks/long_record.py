@@ -14,7 +14,7 @@ from workload import TRUTH, as_fleet, parse_sizes, peak_gigabytes
 
 import hsm
 
-MARGIN, WINDOW = 5.0, 1000
+MARGIN, THINNING = 5.0, 1000
 DIFFUSION = math.sqrt(TRUTH["rate"] * TRUTH["scale"])
 
 
@@ -46,7 +46,7 @@ def main():
         totals[name] = hsm.log_likelihood(model, fleet, params, filter=filter)[0]
         print(f"{name}: log likelihood {totals[name]:.3f} in {time.process_time() - began:.1f} s", flush=True)
         if name != "particle":
-            fit = hsm.assume(model, fleet.where(fleet.time <= WINDOW), params, filter=filter)
+            fit = hsm.assume(model, fleet.where(fleet.time % THINNING == 0), params, filter=filter)
             life = fit.predict(fleet).summary()["rul_mean"].item()
             error = life * TRUTH["rate"] - MARGIN
             checks[f"{name}: the mean life, {life:.1f}, puts the wear {error:+.2f} from the truth"] = abs(error) < 1
