@@ -72,11 +72,11 @@ class Traits:
         self._kinds = branches(structure.trait_choices)
         self.kinds = jnp.arange(len(self._kinds))
 
-    def run(self, kind: jax.Array, position: jax.Array) -> tuple[Run, jax.Array]:
+    def run(self, kind: jax.Array | int, position: jax.Array) -> tuple[Run, jax.Array]:
         """The run of `traits` at a position, and the position's log prior density."""
         return sites.mapped(self.declaration.traits, position, self._kind(kind))
 
-    def unit(self, kind: jax.Array, position: jax.Array) -> Unit:
+    def unit(self, kind: jax.Array | int, position: jax.Array) -> Unit:
         return Unit(self.program, self.declaration, self.run(kind, position)[0].result)
 
     def unread(self) -> Anchor:
@@ -169,7 +169,7 @@ class Traits:
         weights = jax.nn.softmax(tried.log_weights.ravel())
         return jnp.divmod(pick(weights, Stream(key).uniform()), tried.log_weights.shape[1])
 
-    def _kind(self, kind: jax.Array) -> Values:
+    def _kind(self, kind: jax.Array | int) -> Values:
         return take(jax.tree.map(jnp.asarray, stack(self._kinds)), kind)
 
     def _prior_about(self, kind: jax.Array, centre: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -26,11 +26,14 @@ class ModelError(HsmError):
     """A model is wrongly declared, or cannot be served in the way that was asked."""
 
     @classmethod
-    def raised_by_model(cls, error: Exception) -> ModelError:
+    def raised_by_model(cls, error: Exception, inputs: tuple[str, ...] = ()) -> ModelError:
         """Retell an error from a user's code, at the last line of that code that it passed through."""
         own = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
         place = f"{own[-1].filename}, line {own[-1].lineno}, in {own[-1].name}" if own else "the model"
         cause = str(error).strip().partition("\n")[0]
+        if isinstance(error, KeyError) and own and "inputs[" in (own[-1].line or ""):
+            known = ", ".join(map(repr, inputs)) or "none"
+            cause += f". The fleet's inputs: {known}. A column becomes one with --input, or with inputs= in Python"
         return cls(f"{place}: {type(error).__name__}: {cause}")
 
 

@@ -41,6 +41,7 @@ class LearnedLevel:
 
     @property
     def degree(self) -> int:
+        """Of the polynomial."""
         return len(self.coefficients) - 1
 
     def __call__(self, age: Any) -> Any:

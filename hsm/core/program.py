@@ -67,7 +67,7 @@ class Program:
         except HsmError:
             raise
         except Exception as error:
-            raise ModelError.raised_by_model(error) from error
+            raise ModelError.raised_by_model(error, tuple(fleet.inputs)) from error
         self.identity = hashlib.sha256((code + repr(self.outline)).encode()).hexdigest()
 
     def __hash__(self) -> int:

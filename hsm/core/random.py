@@ -119,7 +119,7 @@ class Stream:
         valid = (concentration >= 0) & (concentration < jnp.inf)
         single = jnp.clip(jnp.where(valid, lax.stop_gradient(concentration), 1), 1e-36, 1e36).astype(jnp.float32)
         lane, base = self._counters(shape)
-        source = _Source(*jnp.asarray(self._key), lane, jnp.uint32(base), single)
+        source = _Source(self._key[0], self._key[1], lane, jnp.uint32(base), single)
         found = _attempt(source, 0, jnp.full(shape, jnp.inf, jnp.float32))
         found = _retried(_Source(*(jnp.expand_dims(part, range(found.ndim - part.ndim)) for part in source)), found)
         return jnp.where(valid, _positive((concentration + _CENTRE) * jnp.exp(found.astype(float))), jnp.nan)

@@ -113,6 +113,7 @@ class Lifetimes:
         return Outcome(np.minimum(stop, self.life), failures)
 
     def cost_rate(self, outcome: Outcome, costs: Costs) -> float:
+        """The cost of all the lives for each unit of the time that they ran."""
         return float(self.weight @ (costs.replace + costs.failure * outcome.failures) / (self.weight @ outcome.time))
 
     def surely_saves(self, new: Outcome, old: Outcome, costs: Costs) -> bool:

@@ -71,6 +71,7 @@ class Policy:
 
     @property
     def description(self) -> str:
+        """The rule in words."""
         match self._rule:
             case None:
                 return "replace at the last inspection before failure, which takes hindsight"

@@ -31,7 +31,8 @@ def novelty(fleet: Fleet, training: Fleet) -> dict[str, str]:
         # Where the training inputs are scattered, and not in regimes, a new one may be as far from them as they are.
         radius = _FAR if len(seen) < _REGIME_ROWS else _REGIME_RADIUS + 2 * np.quantile(np.minimum(gaps, _FAR), 0.99)
         odd = tree.query(given / scale, p=np.inf)[0] > min(radius, _FAR)
-        note(odd & ~np.isnan(fleet.values).all(axis=1), "the fit has seen no regime near the inputs", given)
+        read = ~np.isnan(fleet.values).all(axis=1)
+        note(odd & read, f"the fit has seen no regime near {', '.join(fleet.inputs)} =", given)
     for name, values, seen in zip(fleet.sensors, fleet.values.T, training.values.T, strict=True):
         low, high = np.fmin.reduce(seen), np.fmax.reduce(seen)
         margin = _FAR * (high - low) or np.inf

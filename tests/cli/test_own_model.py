@@ -112,4 +112,4 @@ def test_an_error_in_the_model_names_its_line(refusal, data, tmp_path):
     line = next(number for number, text in enumerate(FILE.read_text().splitlines(), 1) if "laod" in text)
     message = refusal("fit", data, *own("misspelt"), "--input", "load", "--out", tmp_path / "fit.nc")
     assert f"own_models.py, line {line}" in message
-    assert "laod" in message
+    assert "'laod'. The fleet's inputs: 'load'. A column becomes one with --input" in message

@@ -15,7 +15,7 @@ def test_an_unseen_regime_and_a_far_reading_are_noted_and_ordinary_units_are_not
     training = fleet("old", rng.choice([10, 20, 40], 300) + rng.normal(0, 0.01, 300), np.linspace(0, 4, 300))
     notes = novelty(fleet(["fine", "between", "far"], [20.02, 30, 10], [4.5, 1, 7], first=298), training)
     assert set(notes) == {"between", "far"}
-    assert "no regime near the inputs 30" in notes["between"]
+    assert "no regime near load = 30" in notes["between"]
     assert "at time 300, value is far outside the fitted range (0 to 4), at 7" in notes["far"]
 
 
