@@ -16,7 +16,7 @@ from hsm.core.linalg import solve_upper
 from hsm.core.program import Program
 from hsm.core.random import Key, Stream, fold, new_keys
 from hsm.core.runtime import compiled, take
-from hsm.core.sites import Values
+from hsm.core.sites import Run, Values, placeholder
 from hsm.core.steps import Rows, over_units, padded
 from hsm.inference.filters.base import Filter, run_filter, run_to_end
 from hsm.inference.structure import structure_of
@@ -105,23 +105,30 @@ class Target:
         anchors = evaluate(replace(self, rounds=MOST_ROUNDS), position, new_keys(rng, self.units))[1]
         return replace(self, anchors=anchors)
 
-    def log_density(self, vector: jax.Array) -> jax.Array:
+    def log_density(self, vector: jax.Array) -> tuple[jax.Array, Point | None]:
         """The joint density of a position followed by every unit's traits, in the standard units of its anchor.
 
         In those units the traits are nearly standard normal whatever the parameters, so there is no funnel.
-        Given a position alone, the traits are integrated out at fixed nodes.
+        Given a position alone, the traits are integrated out at fixed nodes. A model without traits also gives its
+        `Point`, which spares a sampler another pass of the filter.
         """
         size = self.program.outline.size
         position, sampled = vector[:size], vector[size:].reshape(self.units, -1)
-        log_prior = self.program.at(position)[1]
-        if size + sampled.shape[1] > _MOST_TANGENTS:
-            return log_prior + self._by_unit(position, sampled, run_filter).sum()
+        (run, log_prior), by_unit = self.program.at(position), self._differentiable(position, sampled)
+        traits = run.result.draw_traits(placeholder)
+        point = None if traits.values or traits.derived else _point(position, run, log_prior, by_unit, {})
+        return log_prior + by_unit.sum(), point
+
+    def _differentiable(self, position: jax.Array, sampled: jax.Array) -> jax.Array:
+        """Each unit's term of the density, by the quicker way to its gradient."""
+        if len(position) + sampled.shape[1] > _MOST_TANGENTS:
+            return self._by_unit(position, sampled, run_filter)
         # With few parameters, forward-mode derivatives compile and run twice as fast as reverse mode. Units are
         # independent, so one nudge to the traits serves them all.
         here, held = jax.lax.stop_gradient((position, sampled))
         by_unit = jax.jacfwd(lambda at, nudge: (self._by_unit(at, held + nudge, run_to_end),) * 2, (0, 1), has_aux=True)
         (slopes, trait_slopes), values = by_unit(here, jnp.zeros(sampled.shape[1]))
-        return log_prior + values.sum() + slopes.sum(0) @ (position - here) + (trait_slopes * (sampled - held)).sum()
+        return values + slopes @ (position - here) + (trait_slopes * (sampled - held)).sum(axis=1)
 
     def _by_unit(self, position: jax.Array, sampled: jax.Array, driver: Any) -> jax.Array:
         traits = Traits(self.program, self.program.at(position)[0].result)
@@ -156,8 +163,12 @@ def evaluate(target: Target, position: jax.Array, keys: Key) -> tuple[Point, Anc
         return jax.nn.logsumexp(tried.log_weights), drawn_run.values | drawn_run.derived, anchor
 
     by_unit, values, anchors = target.each_unit(of_unit, keys)
+    return _point(position, run, log_density, by_unit, values), anchors
+
+
+def _point(position: jax.Array, run: Run, log_density: jax.Array, by_unit: jax.Array, traits: Values) -> Point:
     others = sum((site.log_prob for site in run.observed.values()), jnp.zeros(()))
     log_prior, log_likelihood = (
         jnp.where(jnp.isfinite(term), term, -jnp.inf) for term in (log_density - others, others + by_unit.sum())
     )
-    return Point(position, log_prior, log_likelihood, by_unit, values), anchors
+    return Point(position, log_prior, log_likelihood, by_unit, traits)

@@ -45,10 +45,10 @@ class WholePath:
     program: Program
     fleet: Fleet
 
-    def log_density(self, vector: jax.Array) -> jax.Array:
+    def log_density(self, vector: jax.Array) -> tuple[jax.Array, None]:
         size = self.program.outline.size
         run, log_prior = self.program.at(vector[:size])
-        return log_prior + sites.mapped(lambda: unroll(run.result, self.fleet), vector[size:], {})[1]
+        return log_prior + sites.mapped(lambda: unroll(run.result, self.fleet), vector[size:], {})[1], None
 
 
 def latent_nuts(program: Program, settings: Settings) -> Outcome:
@@ -64,9 +64,9 @@ def latent_nuts(program: Program, settings: Settings) -> Outcome:
     starts = np.resize(np.argsort(-values)[: np.isfinite(values).sum()], settings.chains)
     centre = np.append(pilot.mean, np.median(paths, axis=0))
     scaling = Scaling(centre, pilot.factor, np.zeros((paths.shape[1], len(pilot.mean))), paths.std(axis=0) + 1e-12)
-    stats = Chains(density, scaling, vectors[starts], settings).sample(program, _WARMUP)
+    positions, _, stats = Chains(density, scaling, vectors[starts], settings).sample(program, _WARMUP)
     target = replace(pilot.target, rounds=4)
-    points = points_at(target, stats.pop("position"), settings)
+    points = points_at(target, positions, settings)
     facts, warnings = audit(target, points.position, settings.rng)
     return Outcome(points, target.filter, stats, facts, divergence_warnings(stats["diverging"]) + warnings)
 

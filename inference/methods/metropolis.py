@@ -9,6 +9,7 @@ import numpy as np
 from hsm.inference.target import Point, Target
 
 _DEGREES = 5
+_MOST_INDEPENDENT = 0.9
 
 
 class Proposal(NamedTuple):
@@ -19,6 +20,11 @@ class Proposal(NamedTuple):
     independent_share: float = 0.5
     stride: float = 1.0
     """The walk's step, as a multiple of the one that suits a Gaussian posterior."""
+
+    @property
+    def fits(self) -> bool:
+        """Whether its independent draws are accepted so often that little is left to learn."""
+        return self.independent_share == _MOST_INDEPENDENT
 
     def fitted(self, positions: np.ndarray, old_weight: float) -> Proposal:
         """Moved to some draws, counting its old shape as `old_weight` draws so that a stuck chain does no harm."""
@@ -61,6 +67,6 @@ def adapted(proposal: Proposal, moves: Moved) -> Proposal:
         (moves.accepted[chosen].sum() + 0.2) / (chosen.sum() + 1) for chosen in (moves.independent, ~moves.independent)
     )
     return proposal._replace(
-        independent_share=0.75 if independent > 0.12 else 0.2,
+        independent_share=_MOST_INDEPENDENT if independent > 0.35 else 0.75 if independent > 0.12 else 0.2,
         stride=float(np.clip(proposal.stride * np.sqrt(walk / 0.2), 0.4, 1.5)),
     )

@@ -28,8 +28,7 @@ def nuts(program: Program, filter: Filter, settings: Settings) -> Outcome:
         return vector
 
     chains = Chains(target, scaling, np.stack([dispersed() for _ in range(settings.chains)]), settings)
-    stats = chains.sample(program, _WARMUP)
-    positions = stats.pop("position")
+    positions, points, stats = chains.sample(program, _WARMUP)
     facts, warnings = audit(target, positions, rng)
-    points = points_at(target, positions, settings)
+    points = points or points_at(target, positions, settings)
     return Outcome(points, target.filter, stats, facts, warnings + divergence_warnings(stats["diverging"]))

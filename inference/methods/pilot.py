@@ -17,7 +17,7 @@ from hsm.inference.faults import not_finite
 from hsm.inference.filters.base import Filter
 from hsm.inference.methods.base import Settings
 from hsm.inference.methods.optimiser import Summit, curvature, maximise
-from hsm.inference.target import Target
+from hsm.inference.target import Point, Target
 from hsm.inference.tuning import first_try, tuned
 
 _PRIOR_DRAWS, _STARTS = 256, 16
@@ -141,9 +141,14 @@ def retuned(pilot: Pilot, asked: Filter, settings: Settings) -> Pilot:
     return pilot._replace(target=tuned(pilot.target, asked, probes, settings.rng))
 
 
+def gradient(target: Any, vector: np.ndarray) -> tuple[Any, np.ndarray]:
+    return gradient_and_point(target, vector)[:2]
+
+
 @compiled
-def gradient(target: Any, vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-    return jax.value_and_grad(target.log_density)(vector)
+def gradient_and_point(target: Any, vector: jax.Array) -> tuple[jax.Array, jax.Array, Point | None]:
+    (value, point), slope = jax.value_and_grad(target.log_density, has_aux=True)(vector)
+    return value, slope, point
 
 
 def _evaluated(target: Target, positions: Any, settings: Settings) -> list[Any]:

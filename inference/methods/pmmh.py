@@ -36,6 +36,8 @@ def pmmh(program: Program, filter: Filter, settings: Settings) -> Outcome:
         if window == 0:
             target = tuned(target.anchored(proposal.mean, rng), filter, rng.choice(positions, 8), rng)
             points = [target.at(point.position, rng) for point in points]
+        elif proposal.fits and settings.warmup is None:
+            break
 
     def judge(moves: Moved) -> Mixing:
         return Mixing.of(program, values_at(program, moves.point.position))
