@@ -131,7 +131,9 @@ def run_filter(
     rows = unit.declaration.without_baselines(rows, unit.traits)
     keys = fold(key, jnp.arange(len(rows.time)))
     first = filter.begin(unit, take(rows, 0), keys[0])
-    (belief, total), later = jax.lax.scan(step, first, take((rows, keys), slice(1, None)))
+    # Where units share their covariances, a step is quicker to take again than to keep for the gradient.
+    lean: Any = step if rows.pattern is None else jax.checkpoint(step, prevent_cse=False)
+    (belief, total), later = jax.lax.scan(lean, first, take((rows, keys), slice(1, None)))
     return Filtered(belief, total, prepended(keep(*first), later))
 
 

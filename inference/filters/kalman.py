@@ -144,7 +144,8 @@ def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]
     sensors = unit.sensors(as_state(unit, belief.mean), row)
     slopes = jax.jacfwd(lambda vector: unit.sensors(as_state(unit, vector), row).location)(belief.mean)
     pattern = row.reading if row.pattern is None else row.pattern
-    residuals, log_scale = sensors.whiten(pattern, jnp.nan_to_num(row.reading) - sensors.location)
+    seen = ~jnp.isnan(pattern)
+    residuals, log_scale = sensors.whiten(pattern, jnp.where(seen, row.reading, 0) - sensors.location)
 
     def absorb(shifted: Gaussian, sensor: tuple[jax.Array, ...]) -> tuple[Gaussian, jax.Array]:
         slope, spread = sensor[0][None], times(shifted.covariance, sensor[0][:, None])
@@ -152,13 +153,14 @@ def _read(unit: Unit, belief: Gaussian, row: Rows) -> tuple[Gaussian, jax.Array]
         gain = spread / (variance + 1)
         kept = jnp.eye(len(gain)) - gain * slope
         covariance = times(times(kept, shifted.covariance), kept.T) + gain * gain.T
-        pull, misfit = residual / (variance + 1), residual**2 / (variance + 1) + jnp.log(variance + 1)
+        pull = residual * (1 / (variance + 1))  # units that share the variance then share the division
+        misfit = residual * pull + jnp.log(variance + 1)
         if not sensors.is_gaussian:
             misfit, pull, firmness = _heavy_tailed(residual, variance, sensor[2])
             covariance += (1 / (variance + 1) - firmness) * spread * spread.T
         return Gaussian(shifted.mean + spread[:, 0] * pull, (covariance + covariance.T) / 2), misfit
 
-    seen, centred = ~jnp.isnan(pattern), belief._replace(mean=jnp.zeros_like(belief.mean))
+    centred = belief._replace(mean=jnp.zeros_like(belief.mean))
     whitened = sensors.whiten(pattern, slopes)[0], residuals, sensors.degrees
     shifted, misfits = jax.lax.scan(absorb, centred, whitened, unroll=len(residuals) <= 4)
     log_likelihood = -jnp.where(seen, misfits + np.log(2 * np.pi), 0).sum() / 2 - log_scale

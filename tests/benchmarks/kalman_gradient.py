@@ -1,7 +1,8 @@
 """The Kalman likelihood of a local linear trend and its gradient: `hsm.inference.marginalised` against dynamax.
 
 Both sides work in double precision, under `jax.jit`. Each is tried with reverse and with forward differentiation, and
-the target compares the faster of each. All units are read at the same times, as dynamax needs.
+the target compares the faster of each. All units are read at the same times, as dynamax needs. A turn is
+several calls in a row, as a sampler makes them: a lone call of some milliseconds mostly times the waking of a core.
 """
 
 import jax
@@ -42,7 +43,7 @@ def local_trend(fleet):
     hsm.state_space(fleet, start, advance, measure)
 
 
-def by_hsm(readings, params, mode):
+def by_hsm(readings, params, mode, calls):
     jax.config.update("jax_enable_x64", True)
     model, fleet = hsm.inference.marginalised(local_trend, "kalman"), as_fleet(readings)
 
@@ -50,12 +51,12 @@ def by_hsm(readings, params, mode):
         return numpyro.infer.log_likelihood(model, params, fleet, batch_ndims=0)["marginal_likelihood"]
 
     both = jax.jit(getattr(jax, mode)(lambda params: (log_likelihood(params),) * 2, has_aux=True))
-    return lambda seed: jax.device_get(jax.tree.leaves(both(params)))
+    return lambda seed: [jax.device_get(jax.tree.leaves(both(params))) for _ in range(calls)][-1]
 
 
 def main():
-    sizes = parse_sizes(__doc__, units=1000, repeats=25)
-    work = {"readings": simulate(sizes.units, sizes.readings), "params": PARAMS}
+    sizes = parse_sizes(__doc__, units=1000, calls=20, repeats=15)
+    work = {"readings": simulate(sizes.units, sizes.readings), "params": PARAMS, "calls": sizes.calls}
     ours = {f"hsm, {name}": Side.ours(by_hsm, **work, mode=mode) for name, mode in MODES.items()}
     theirs = {f"dynamax, {name}": Side.peer("dynamax", "kalman_gradient", **work, mode=m) for name, m in MODES.items()}
     runs = take_turns(ours | theirs, sizes.repeats)
@@ -65,8 +66,8 @@ def main():
     require(
         {f"likelihoods and gradients differ by a share of {apart:.1e}; the limit is {TOLERANCE}": apart <= TOLERANCE}
     )
-    title = f"Kalman likelihood and gradient of {sizes.units} units x {sizes.readings} readings"
-    ratios = report(title, runs, "reading", sizes.units * sizes.readings)
+    title = f"Kalman likelihood and gradient of {sizes.units} units x {sizes.readings} readings, {sizes.calls} times"
+    ratios = report(title, runs, "reading", sizes.units * sizes.readings * sizes.calls)
     conclude(speed("dynamax", min(map(ratios.get, theirs)) / min(map(ratios.get, ours)), TARGET))
 
 

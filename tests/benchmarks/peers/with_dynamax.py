@@ -23,8 +23,8 @@ def log_likelihood(params, readings):
     return jax.vmap(lambda unit: lgssm_filter(model, unit).marginal_loglik)(readings).sum()
 
 
-def kalman_gradient(readings, params, mode):
+def kalman_gradient(readings, params, mode, calls):
     jax.config.update("jax_enable_x64", True)
     readings = jnp.array(readings)[..., None]
     both = jax.jit(getattr(jax, mode)(lambda *arguments: (log_likelihood(*arguments),) * 2, has_aux=True))
-    return lambda seed: jax.device_get(jax.tree.leaves(both(params, readings)))
+    return lambda seed: [jax.device_get(jax.tree.leaves(both(params, readings))) for _ in range(calls)][-1]
