@@ -10,7 +10,9 @@ QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.p
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet
-PYTEST := $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
+# What one worker compiles, the other need not, nor a later run.
+COMPILED := JAX_COMPILATION_CACHE_DIR=$(abspath $(VENV))/compiled JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.05
+PYTEST := $(COMPILED) $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 
 # Without cached bytecode, every process spends seconds compiling JAX's and SciPy's source.
 unexport PYTHONDONTWRITEBYTECODE

@@ -50,7 +50,7 @@ def test_the_wheel_holds_the_source_and_the_templates_under_hsm_alone(wheel):
     assert any(name.startswith("hsm/report/") and ".html" in name for name in packed)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git_url"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git_url", marks=pytest.mark.long)])
 def test_an_installed_copy_runs_outside_the_checkout(request, source, tmp_path):
     site, requirement = tmp_path / "site", request.getfixturevalue(source)
     python("-m", "uv", "pip", "install", "--python", sys.executable, "--no-deps", "--target", site, requirement)

@@ -21,6 +21,7 @@ def test_hu_and_luo(script):
     assert_within_errors(results["rmse"], [5.13, 6.23, 5.17, 5.52], results["error"])
 
 
+@pytest.mark.long
 def test_baraldi(script):
     life, results = script("baraldi_2012")["main"](blades=40, noises=[True])
     assert_within_errors(life.mean(), 822.6, 73 / np.sqrt(40))
