@@ -5,8 +5,9 @@ PEERS ?= $(VENV)-peers
 WORKERS ?= 2
 BENCHMARKS ?= particle_filter floor pmmh_draws effective_draws kalman_gradient remaining_life demo_cost agents
 SCALE ?= large_fleets large_report long_record monitor_memory
-# The quick tests are those that lean most on the versions of JAX, BlackJAX and ArviZ.
-QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.py tests/report/test_plots.py
+# The quick tests are those that lean most on the versions of JAX, BlackJAX, ArviZ and NumPy.
+QUICK := tests/core tests/files tests/inference/methods tests/report/test_page.py tests/report/test_plots.py \
+	tests/prognosis/test_forecasting.py::test_dated_readings_give_dates_of_failure
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet

@@ -20,9 +20,8 @@ def date_columns(origins: np.ndarray | None, columns: Mapping[str, np.ndarray]) 
 
     def after(days: np.ndarray) -> np.ndarray:
         lapse = (np.where(days < _FARTHEST, days, 0) * _MICROSECONDS).round().astype("timedelta64[us]")
-        return np.where(days < _FARTHEST, origins + lapse + np.timedelta64(500, "ms"), np.datetime64("NaT")).astype(
-            "datetime64[s]"
-        )
+        nearest_second = (origins + lapse + np.timedelta64(500, "ms")).astype("datetime64[s]")
+        return np.where(days < _FARTHEST, nearest_second, np.datetime64("NaT", "s"))
 
     last = after(columns["time"])
     step = "D" if (last == last.astype("datetime64[D]"))[~np.isnat(last)].all() else "s"
