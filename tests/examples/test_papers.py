@@ -16,6 +16,7 @@ def test_susto(script):
     assert table["window, ridge, lag 5"] < table["window, ridge"]
 
 
+@pytest.mark.long
 def test_hu_and_luo(script):
     results = script("hu_luo_2013")["main"](libraries=1, size=40, tests=40).loc[["sum", "last"]]
     assert_within_errors(results["rmse"], [5.13, 6.23, 5.17, 5.52], results["error"])

@@ -55,6 +55,12 @@ def cells():
                     yield model, filter, method, method in re.findall(r"\w+", cell)
 
 
+def case(model, filter, method):
+    """Every filter serves wiener, so its row has every pair. Other tests run NUTS and the Kalman filter."""
+    short = model == "wiener" and filter != "kalman" and method != "nuts"
+    return pytest.param(model, filter, method, marks=() if short else pytest.mark.long)
+
+
 def test_the_table_is_whole_and_what_it_leaves_out_is_refused():
     assert len([*cells()]) == len(MODELS) * len(FILTERS) * 5
     for model, filter, method, listed in cells():
@@ -64,10 +70,7 @@ def test_the_table_is_whole_and_what_it_leaves_out_is_refused():
 
 
 @pytest.mark.filterwarnings("ignore::hsm.HsmWarning")
-@pytest.mark.parametrize(  # every filter serves wiener, so its row alone has every pair
-    ("model", "filter", "method"),
-    [pytest.param(*cell[:3], marks=() if cell[0] == "wiener" else pytest.mark.long) for cell in cells() if cell[3]],
-)
+@pytest.mark.parametrize(("model", "filter", "method"), [case(*cell) for *cell, listed in cells() if listed])
 def test_each_listed_pair_fits(model, filter, method):
     fit = hsm.fit(MODELS[model], FLEET, method=method, filter=FILTERS[filter], chains=1, draws=40, warmup=40)
     assert (fit.method, fit.filter_name) == (method, filter)

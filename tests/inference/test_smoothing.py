@@ -14,7 +14,8 @@ DRAWS = 2048
     [
         *((KalmanFilter(), lag) for lag in (None, 0, 2)),
         (GridFilter(), None),
-        *((ParticleFilter(2048), lag) for lag in (None, 2)),
+        (ParticleFilter(2048), None),
+        pytest.param(ParticleFilter(2048), 2, marks=pytest.mark.long),
     ],
 )
 def test_states_match_the_dense_conditional_distribution(filter, lag):

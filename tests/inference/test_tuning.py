@@ -11,7 +11,10 @@ FLEET = gamma_fleet(0.1, 0.2, 0.3, readings=100)
 
 @pytest.mark.parametrize(
     ("filter", "warning"),
-    [(GridFilter(8), "too coarse.*GridFilter(32)"), (ParticleFilter(8), "weights collapse.*Use ParticleFilter(")],
+    [
+        (GridFilter(8), "too coarse.*GridFilter(32)"),
+        pytest.param(ParticleFilter(8), "weights collapse.*Use ParticleFilter(", marks=pytest.mark.long),
+    ],
 )
 def test_a_filter_that_is_too_small_leaves_a_warning_in_the_fit_file(filter, warning, tmp_path):
     hsm.fit(gamma_wear, FLEET, method="pmmh", filter=filter, draws=100, warmup=90).save(tmp_path / "fit.nc")

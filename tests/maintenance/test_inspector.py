@@ -69,7 +69,8 @@ def gaps_on_a_grid():
     ), fleet
 
 
-@pytest.mark.parametrize("make", [gaps_on_a_grid, pytest.param(engines, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("make", [gaps_on_a_grid, engines])
 def test_models_and_filters_that_may_look_ahead_do_not_here(make):
     fit, fleet = make()
     inspector, changed = Inspector(fit), replace(fleet, values=fleet.values + 0.3 * (fleet.time > 5)[:, None])

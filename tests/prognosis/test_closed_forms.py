@@ -75,6 +75,7 @@ def test_a_free_gain_needs_a_fixed_start():
         hsm.models.linear_hazard(gain=hsm.InverseGaussian(1.0, 1.0))
 
 
+@pytest.mark.long
 def test_the_gamma_risk_is_the_incomplete_gamma_function_over_the_exact_posterior():
     fit = hsm.assume(gamma_wear, fleet_of([4.0], [2.2]), {"rate": 0.5, "scale": 0.1, "noise": 0.3})
     wear, within = np.linspace(0.001, 4.999, 5000), np.array([3.0, 6.0, 9.0])

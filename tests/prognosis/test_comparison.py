@@ -38,12 +38,13 @@ def left_out(spread):
 
 
 @pytest.fixture(scope="module")
-def fits():
-    return {"wide": hsm.fit(drifting(1.5), FLEET), "narrow": hsm.fit(drifting(0.7), FLEET)}
+def wide():
+    return hsm.fit(drifting(1.5), FLEET)
 
 
 @pytest.mark.long
-def test_units_left_out_get_their_exact_density_with_traits_integrated_out(fits, monkeypatch):
+def test_units_left_out_get_their_exact_density_with_traits_integrated_out(wide, monkeypatch):
+    fits = {"wide": wide, "narrow": hsm.fit(drifting(0.7), FLEET)}
     for limit, refitted in ((np.inf, 0), (-np.inf, 5)):
         monkeypatch.setattr("hsm.prognosis.comparison._MOST_PARETO_K", limit)
         comparison = hsm.compare(fits)
@@ -53,8 +54,8 @@ def test_units_left_out_get_their_exact_density_with_traits_integrated_out(fits,
         assert_within_errors(comparison.by_unit["wide"], left_out(1.5), 1 / np.sqrt(150))
 
 
-def test_to_arviz_has_every_group_with_named_units(fits):
-    data = fits["wide"].to_arviz()
+def test_to_arviz_has_every_group_with_named_units(wide):
+    data = wide.to_arviz()
     for group in ("sample_stats", "prior", "posterior_predictive", "prior_predictive", "observed_data"):
         assert len(data[group].data_vars)
     assert data.log_likelihood["unit"].to_numpy().tolist() == data.posterior["unit_drift"]["unit"].to_numpy().tolist()
