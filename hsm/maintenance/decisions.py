@@ -68,7 +68,7 @@ def decided(fit: Fit, fleet: Fleet, forecast: Forecast, policy: Policy, seed: in
             "unit": fleet.units,
             "time": age,
             "decision": np.where(now, REPLACE, RUN_TO_FAILURE if policy.runs_to_failure else CONTINUE),
-            "planned_time": np.where(now, age, planned),
+            "planned_time": np.where(now, age, _rounded(planned, cadence)),
             "risk": np.where(fleet.failed, 1, past + (1 - past) * seen.next_risk[last]),
             "note": [
                 "; ".join(filter(None, [cause, forecast.notes.get(unit)]))
@@ -91,6 +91,11 @@ def check_policy(policy: Policy | None, fit: Fit, costs: Costs) -> None:
     policy._origin.require(origin_of(fit, policy._origin.cadence), f"the policy {policy.name} was")
     if not np.isclose(policy.costs.ratio, costs.ratio, rtol=1e-6, atol=0):
         raise ModelError(f"the policy {policy.name} was trained for {policy.costs}, not for {costs}; train it again")
+
+
+def _rounded(ages: np.ndarray, cadence: Cadence) -> np.ndarray:
+    """To about a millionth of a gap. A cadence keeps nine digits, so its gap of 196 may be 196.00000002."""
+    return ages.round(6 - int(np.floor(np.log10(cadence.gap))))
 
 
 def _is_read_less_often(fleet: Fleet, cadence: Cadence) -> np.ndarray:

@@ -6,7 +6,7 @@ from scipy import stats
 from support.checks import fleet_of
 
 import hsm
-from hsm.maintenance import Costs, decide, train
+from hsm.maintenance import Costs, Inspector, decide, train
 
 COSTS = Costs(100, 500)
 
@@ -40,3 +40,14 @@ def test_a_fit_without_a_belief_or_a_failure_rule_is_refused(history):
         decide(hsm.fit("kalman-ensemble", history, threshold=10), None, COSTS)
     with pytest.raises(hsm.ModelError, match="no failure rule"):
         decide(hsm.assume("wiener", history, {"rate": 1, "diffusion": 0.5, "noise": 0.3}), None, COSTS)
+
+
+def test_whole_gaps_give_whole_planned_times():
+    ages = np.cumsum([[19, *[19, 23] * 4]] * 3, axis=1)  # the median gap is 21, between two real ones
+    fleet = fleet_of(ages.tolist(), (ages / 40).tolist())
+    fit = hsm.assume("wiener", fleet, {"rate": 0.025, "diffusion": 0.02, "noise": 0.1}, threshold=10)
+    lives = Inspector(fit).simulated(50)
+    for name in ("cost-rate", "optimal-stopping"):
+        planned = decide(fit, None, COSTS, policy=train(name, lives, COSTS))["planned_time"]
+        assert (planned > ages[:, -1]).all()
+        np.testing.assert_array_equal(planned, planned.round())
